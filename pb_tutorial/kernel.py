@@ -1,0 +1,152 @@
+"""The one compiled recurrence behind simulation, training and identification, and its adjoint.
+
+With z = [x; s; u; 1] and W = [W_v; W_x; W_y], each step computes
+
+    s = σ(W_v z),    x⁺ = W_x z + w,    y = W_y z.
+
+Neuron i sees only the neurons before it; the rest of that block of W_v is ignored.
+Arrays are (time, component, scenario), so the inner loops run over scenarios in SIMD.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from .validate import Array
+
+TANH, ALGEBRAIC, ARCTAN = range(3)  # the order of activations.SIGMOIDS
+
+
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    options: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "nogil": True}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no writable cache folder: compile in each process instead
+        return numba.njit(**options)(function)
+
+
+@_compiled
+def tanh(v: float) -> float:
+    """tanh to rounding error from arithmetic alone, which SIMD can do and libm's call cannot."""
+    a = (20.0 if v > 20 else -20.0 if v < -20 else v) / 16
+    a2 = a * a
+    # Lambert's continued fraction gives tanh(a) = p/q, and each pass doubles the argument.
+    p = a * (10395 + a2 * (1260 + a2 * 21))
+    q = 10395 + a2 * (4725 + a2 * (210 + a2))
+    for _ in range(4):
+        p, q = 2 * p * q, p * p + q * q
+    return p / q
+
+
+@_compiled
+def forward(
+    W: Array, kinds: NDArray[np.int64], x0: Array, u: Array, w: Array
+) -> tuple[Array, Array]:
+    """Return z and y at every step. A w of length 0 stands for no disturbance."""
+    (T, m, S), n, nu = u.shape, len(x0), len(kinds)
+    z, y = np.empty((T, n + nu + m + 1, S)), np.empty((T, len(W) - nu - n, S))
+    W_v, W_out = W[:nu], W[nu:]
+    v, out = np.empty((nu, S)), np.empty((len(W_out), S))
+    _copy(x0, out[:n])
+    for k in range(T):
+        zk, s = z[k], z[k, n : n + nu]
+        _copy(out[:n], zk[:n])
+        s[:] = 0
+        _copy(u[k], zk[n + nu : -1])
+        zk[-1] = 1
+        np.dot(W_v, zk, v)
+        for i in range(nu):
+            for j in range(i):
+                _add_row(W_v[i, n + j], s, j, v, i)
+            if kinds[i] == TANH:
+                for c in range(S):
+                    s[i, c] = tanh(v[i, c])
+            elif kinds[i] == ALGEBRAIC:
+                for c in range(S):
+                    s[i, c] = v[i, c] / np.sqrt(1 + v[i, c] ** 2)
+            else:
+                for c in range(S):
+                    s[i, c] = 2 / np.pi * np.arctan(np.pi / 2 * v[i, c])
+        np.dot(W_out, zk, out)
+        _copy(out[n:], y[k])
+        if len(w):
+            _add(w[k], out[:n])
+    return z, y
+
+
+@_compiled
+def adjoint(
+    W: Array,
+    kinds: NDArray[np.int64],
+    z: Array,
+    dx: Array,
+    dy: Array,
+    dW: Array,
+    du: Array,
+    dw: Array,
+) -> Array:
+    """Run backwards from the loss's gradients dx and dy, and return its gradient in x0.
+
+    Its gradients in W, u and w go into dW, du and dw. Any array of length 0 is skipped.
+    """
+    (T, size, S), n, nu = z.shape, dx.shape[1], len(kinds)
+    # g is the gradient in W z = [v; x⁺; y], and dz = W' g the gradient in z.
+    g, dz, ds = np.zeros((len(W), S)), np.empty((size, S)), np.empty((nu, S))
+    g_v, g_x, g_out = g[:nu], g[nu : nu + n], g[nu:]
+    W_t, from_s = W.T.copy(), W[nu:, n : n + nu].T.copy()
+    rows, step = size if len(du) else n, np.empty_like(W)
+    for k in range(T - 1, -1, -1):
+        s = z[k, n : n + nu]
+        if len(dw):
+            _copy(g_x, dw[k])
+        if len(dy):
+            _copy(dy[k], g[nu + n :])
+        np.dot(from_s, g_out, ds)
+        for i in range(nu - 1, -1, -1):
+            for j in range(i + 1, nu):
+                _add_row(W[j, n + i], g_v, j, ds, i)
+            # Each slope is written in terms of s, so v need not be stored.
+            if kinds[i] == TANH:
+                for c in range(S):
+                    g_v[i, c] = ds[i, c] * (1 - s[i, c] ** 2)
+            elif kinds[i] == ALGEBRAIC:
+                for c in range(S):
+                    g_v[i, c] = ds[i, c] * max(1 - s[i, c] ** 2, 0) ** 1.5
+            else:
+                for c in range(S):
+                    g_v[i, c] = ds[i, c] * np.cos(np.pi / 2 * s[i, c]) ** 2
+        if len(dW):
+            np.dot(g, z[k].T, step)
+            _add(step, dW)
+        np.dot(W_t[:rows], g, dz[:rows])
+        if len(du):
+            _copy(dz[n + nu : -1], du[k])
+        _copy(dz[:n], g_x)
+        if len(dx):
+            _add(dx[k], g_x)
+    for i in range(min(nu, len(dW))):
+        dW[i, n + i : n + nu] = 0
+    return g_x
+
+
+# Numba's own slice assignment allows for broadcasting and overlap, and is several times slower.
+@_compiled
+def _copy(source: Array, target: Array) -> None:
+    for i in range(source.size):
+        target.flat[i] = source.flat[i]
+
+
+@_compiled
+def _add(source: Array, target: Array) -> None:
+    for i in range(source.size):
+        target.flat[i] += source.flat[i]
+
+
+@_compiled
+def _add_row(weight: float, source: Array, j: int, target: Array, i: int) -> None:
+    if weight != 0:
+        for c in range(source.shape[1]):
+            target[i, c] += weight * source[j, c]

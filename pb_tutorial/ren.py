@@ -1,0 +1,123 @@
+"""The acyclic contracting recurrent equilibrium network (Revay, Wang and Manchester)."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from . import validate
+from .rollout import kinds_of, rollout
+
+EPSILON = 1e-3
+
+
+class Explicit(NamedTuple):
+    """s = tanh(C1 ξ + D11 s + D12 e),  ξ⁺ = A ξ + B1 s + B2 e,  output = C2 ξ + D21 s + D22 e."""
+
+    C1: Tensor
+    D11: Tensor
+    D12: Tensor
+    A: Tensor
+    B1: Tensor
+    B2: Tensor
+    C2: Tensor
+    D21: Tensor
+    D22: Tensor
+
+
+class REN(torch.nn.Module):
+    """A recurrent network that contracts, and maps 0 to 0, for every value of its parameters.
+
+    It maps (scenario, time, n_in) to (scenario, time, n_out), starting from the zero state.
+    Its input is divided by ``input_scale`` and its output multiplied by ``output_scale``.
+    If neither is given, the first ``train`` sets both from the scenarios and the design.
+
+    Example: ``REN(2, 1)(torch.ones(4, 100, 2))`` has shape (4, 100, 1).
+    """
+
+    input_scale: Tensor
+    output_scale: Tensor
+    scaled: Tensor
+
+    def __init__(
+        self,
+        n_in: int,
+        n_out: int,
+        n_states: int = 8,
+        n_neurons: int = 8,
+        seed: int = 0,
+        input_scale: ArrayLike | None = None,
+        output_scale: ArrayLike | None = None,
+    ) -> None:
+        super().__init__()
+        self.n_in, self.n_out = validate.count("n_in", n_in), validate.count("n_out", n_out)
+        self.n_states = n = validate.count("n_states", n_states)
+        self.n_neurons = q = validate.count("n_neurons", n_neurons)
+        self.kinds = kinds_of(["tanh"] * q)
+        rng = np.random.default_rng(validate.count("seed", seed, 0))
+
+        def free(rows: int, columns: int, size: float) -> torch.nn.Parameter:
+            values = rng.normal(size=(rows, columns)) * size / np.sqrt(columns)
+            return torch.nn.Parameter(torch.from_numpy(values))
+
+        self.X, self.Y = free(2 * n + q, 2 * n + q, 1), free(n, n, 1)
+        self.B = free(q + n, n_in, 1)  # [D12; B2]
+        self.C = free(n_out, n + q + n_in, 0.1)  # [C2, D21, D22]
+        for name, size in (("input_scale", n_in), ("output_scale", n_out)):
+            self.register_buffer(name, torch.ones(size, dtype=torch.float64))
+        self.register_buffer("scaled", torch.tensor(False))
+        if input_scale is not None or output_scale is not None:
+            self.set_scales(*(1 if s is None else s for s in (input_scale, output_scale)))
+
+    def extra_repr(self) -> str:
+        return f"{self.n_in}, {self.n_out}, n_states={self.n_states}, n_neurons={self.n_neurons}"
+
+    def set_scales(self, input_scale: ArrayLike, output_scale: ArrayLike) -> None:
+        """Give the typical size of each input and output, so that the weights can stay near 1."""
+        ins = validate.vector("input_scale", input_scale, self.n_in)
+        outs = validate.vector("output_scale", output_scale, self.n_out)
+        if min(ins.min(), outs.min()) <= 0:
+            raise ValueError("input_scale and output_scale must be positive.")
+        self.input_scale.copy_(torch.tensor(ins))
+        self.output_scale.copy_(torch.tensor(outs))
+        self.scaled.fill_(True)
+
+    def _implicit(self) -> tuple[Tensor, Tensor]:
+        """H = X'X + εI, which is positive definite whatever X is, and the E that it implies."""
+        n = self.n_states
+        H = self.X.T @ self.X + EPSILON * torch.eye(len(self.X), dtype=self.X.dtype)
+        return H, (H[:n, :n] + H[-n:, -n:] + self.Y - self.Y.T) / 2
+
+    def weights(self) -> Tensor:
+        """From the free parameters to the explicit model, as the kernel's matrix W."""
+        n, q = self.n_states, self.n_neurons
+        H, E = self._implicit()
+        middle = H[n:-n, :-n]
+        neurons = -2 * middle.tril(n - 1) / middle.diagonal(n)[:, None]  # [C1, D11]
+        states = torch.linalg.solve(E, H[-n:, :-n])  # [A, B1]
+        inner = torch.cat([torch.cat([neurons, states]), self.B], dim=1)
+        W = torch.cat([inner, self.output_scale[:, None] * self.C])
+        W = W / torch.nn.functional.pad(self.input_scale, (n + q, 0), value=1.0)
+        return torch.nn.functional.pad(W, (0, 1))  # no biases, so that M(0) = 0
+
+    def explicit(self) -> Explicit:
+        """The nine matrices of the explicit model, scales included."""
+        n, q = self.n_states, self.n_neurons
+        rows = self.weights()[:, :-1].split([q, n, self.n_out])
+        return Explicit(*(block for row in rows for block in row.split([n, q, self.n_in], dim=1)))
+
+    def metric(self) -> Tensor:
+        """The matrix M for which Δξ' M Δξ falls at every step between two runs on one input."""
+        H, E = self._implicit()
+        return E.T @ torch.linalg.solve(H[-self.n_states :, -self.n_states :], E)
+
+    def forward(self, signal: Tensor) -> Tensor:
+        signal = torch.as_tensor(signal)
+        if signal.ndim != 3 or signal.shape[2] != self.n_in:
+            raise ValueError(
+                f"This REN takes shape (scenario, time, {self.n_in}), not {tuple(signal.shape)}."
+            )
+        start = torch.zeros(len(signal), self.n_states, dtype=torch.float64)
+        return rollout(self.weights(), self.kinds, start, signal)[1]

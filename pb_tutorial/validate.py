@@ -1,0 +1,104 @@
+"""Turn what the user typed into arrays, or say in one sentence why that is not possible."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def array(name: str, value: Any) -> Array:
+    """A finite float64 copy, read-only so that nothing can change behind a certificate."""
+    if hasattr(value, "detach"):
+        value = value.detach().numpy()
+    try:
+        if value is None or np.iscomplexobj(value):
+            raise TypeError
+        result = np.array(value, dtype=np.float64, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be real numbers, in rows of equal length.") from None
+    if not np.isfinite(result).all():
+        where = np.argwhere(~np.isfinite(result))[0].tolist()
+        raise ValueError(f"{name} holds NaN or infinity{f' at index {where}' if where else ''}.")
+    result.flags.writeable = False
+    return result
+
+
+def matrix(name: str, value: Any, rows: int | None = None, columns: int | None = None) -> Array:
+    """A matrix. A size of None accepts any."""
+    result = array(name, value)
+    if result.ndim == 0:
+        result = result.reshape(1, 1)
+    wanted = (rows, columns)
+    if result.ndim != 2 or any(
+        w not in (None, got) for w, got in zip(wanted, result.shape, strict=True)
+    ):
+        shape = ", ".join("any" if size is None else str(size) for size in wanted)
+        raise ValueError(f"{name} must be a matrix of shape ({shape}), not {result.shape}.")
+    return result
+
+
+def vector(name: str, value: Any, size: int) -> Array:
+    """A vector. A scalar stands for equal entries."""
+    result = array(name, value)
+    if result.ndim == 0:
+        return array(name, np.full(size, result))
+    if result.shape != (size,):
+        raise ValueError(f"{name} must be a scalar or have shape ({size},), not {result.shape}.")
+    return result
+
+
+def scalar(name: str, value: Any) -> float:
+    result = array(name, value)
+    if result.size != 1:
+        raise ValueError(f"{name} must be one number, but it has shape {result.shape}.")
+    return result.item()
+
+
+def positive(name: str, value: Any) -> float:
+    result = scalar(name, value)
+    if result <= 0:
+        raise ValueError(f"{name} must be positive, not {result:g}.")
+    return result
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}, not {value!r}.")
+    return int(value)
+
+
+def positive_definite(name: str, value: Any, size: int) -> Array:
+    """A symmetric positive definite matrix. A scalar stands for a multiple of the identity."""
+    result = array(name, value)
+    result = matrix(name, result * np.eye(size) if result.ndim == 0 else result, size, size)
+    scale = np.sqrt(np.abs(np.diag(result)))
+    if (np.abs(result - result.T) > 1e-9 * np.outer(scale, scale)).any():
+        raise ValueError(f"{name} must be symmetric and positive definite; it is not symmetric.")
+    try:
+        np.linalg.cholesky(result)
+    except np.linalg.LinAlgError:
+        least = np.linalg.eigvalsh(result)[0]
+        raise ValueError(
+            f"{name} must be positive definite, but its smallest eigenvalue is {least:.3g}."
+        ) from None
+    return array(name, (result + result.T) / 2)
+
+
+def instance(name: str, value: Any, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{name} must be a {kind.__name__}, not {type(value).__name__}.")
+
+
+def assign(frozen: object, **fields: Any) -> None:
+    """Store checked values on a frozen dataclass while it is being built."""
+    for name, value in fields.items():
+        object.__setattr__(frozen, name, value)
+
+
+def show(values: Any) -> str:
+    """A short form of a vector for messages."""
+    text = ", ".join(f"{value + 0.0:.4g}" for value in np.ravel(values))
+    return text if np.size(values) == 1 else f"({text})"
