@@ -1,0 +1,51 @@
+"""Binder, conda, run.py and pyproject.toml describe the same environment."""
+
+import shlex
+import tomllib
+
+import yaml
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
+
+import run
+
+
+def read(name):
+    return (run.ROOT / name).read_text(encoding="utf-8")
+
+
+PROJECT = tomllib.loads(read("pyproject.toml"))["project"]
+CONDA = yaml.safe_load(read("environment.yml"))
+BINDER = yaml.safe_load(read("binder/environment.yml"))
+
+
+def test_one_python_for_conda_and_binder():
+    assert BINDER["channels"] == CONDA["channels"]
+    assert BINDER["dependencies"] == CONDA["dependencies"][:-1]
+    version = BINDER["dependencies"][0].removeprefix("python=")
+    assert version in SpecifierSet(PROJECT["requires-python"])
+    assert run.OLDEST <= tuple(map(int, version.split("."))) <= run.NEWEST
+    assert PROJECT["requires-python"] == f">={run.OLDEST[0]}.{run.OLDEST[1]}"
+
+
+def test_binder_and_conda_install_the_same_packages(monkeypatch):
+    steps = []
+    monkeypatch.setattr(run, "needs_cpu_index", lambda system, config: True)
+    monkeypatch.setattr(run, "step", lambda _, __, *words: steps.append(" ".join(map(str, words))))
+    python, script, *arguments = shlex.split(read("binder/postBuild").splitlines()[-1])
+    assert (python, script) == ("python", "run.py")
+    run.main(arguments)
+    torch, package, warm_up = steps
+    index, *options = CONDA["dependencies"][-1]["pip"]
+    assert index.split()[1] in torch
+    assert package.endswith(" ".join(options))
+    assert "warm_up()" in warm_up
+
+
+def test_every_dependency_has_a_tested_version_within_its_range():
+    lines = [line for line in read("constraints.txt").splitlines() if not line.startswith("#")]
+    tested = dict(line.lower().split("==") for line in lines)
+    extras = [item for group in PROJECT["optional-dependencies"].values() for item in group]
+    for requirement in map(Requirement, PROJECT["dependencies"] + extras):
+        assert tested[requirement.name] in requirement.specifier, requirement
+    assert "+" not in tested["torch"], "a +cpu pin cannot be installed on macOS"

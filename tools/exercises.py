@@ -1,0 +1,48 @@
+"""Prove that each check passes the solution, and fails the blank and the wrong answers."""
+
+import re
+from pathlib import Path
+
+from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
+
+from tools.conventions import PYTHON_FENCE, exercises
+from tools.execute import execute
+from tools.outputs import printed_text
+
+
+def read_wrong_answers(path: Path) -> list[tuple[str, str]]:
+    """The (exercise number, code) of each cell headed `# %% N.M`."""
+    text = path.read_text(encoding="utf-8") if path.exists() else ""
+    pieces = re.split(r"^# %% (\d+\.\d+).*\n", text, flags=re.MULTILINE)
+    return list(zip(pieces[1::2], pieces[2::2]))
+
+
+def faults(notebook: NotebookNode, wrong_answers: list[tuple[str, str]]) -> list[str]:
+    """Run the notebook once, trying every answer where it stands, and list the wrong verdicts."""
+    coding = [exercise for exercise in exercises(notebook) if exercise.kind == "code"]
+    unmatched = {exercise.number for exercise in coding} ^ {n for n, _ in wrong_answers}
+    found = [f"Exercise {n}: needs both a check and a wrong answer." for n in sorted(unmatched)]
+    trials = []
+    end = 0
+    for exercise in coding:
+        blank, check = exercise.cell("answer").source, exercise.cell("check")
+        solution = PYTHON_FENCE.findall(exercise.cell("solution").source)[0]
+        answers = [("not attempted", blank), ("passed", solution)]
+        answers += [("not yet", code) for n, code in wrong_answers if n == exercise.number]
+        cells = []
+        for verdict, code in answers:
+            # The blank goes back in after each trial, so no answer can lean on the one before.
+            cells += [new_code_cell(source) for source in (code, check.source, blank)]
+            trials.append((exercise.number, verdict, code, cells[-2]))
+        position = notebook.cells.index(check)
+        notebook.cells[position : position + 1] = cells
+        end = position + len(cells)
+    del notebook.cells[end:]  # nbval runs the rest
+    execute(notebook)
+    for number, verdict, code, cell in trials:
+        said = printed_text(cell.outputs)
+        # A wrong answer that merely misspells a name says nothing about the check.
+        if f"Exercise {number}: {verdict}" not in said or "NameError" in said:
+            found.append(f"Exercise {number}: expected '{verdict}', got {said!r} for:\n{code}")
+    return found
