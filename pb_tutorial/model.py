@@ -10,11 +10,35 @@ from .plant import Plant
 from .validate import Array
 
 
+def _columns(name: str, value: ArrayLike, size: int | None) -> Array:
+    signal = validate.array(name, value)
+    signal = signal[:, None] if signal.ndim == 1 else signal
+    if signal.ndim != 2 or signal.size == 0 or size not in (None, signal.shape[1]):
+        raise ValueError(
+            f"{name} must have shape (time, {size or 'channel'}), not {np.shape(value)}."
+        )
+    return signal
+
+
+def record(
+    u: ArrayLike, y: ArrayLike, m: int | None = None, n_y: int | None = None, whose: str = ""
+) -> tuple[Array, Array]:
+    """Check a record of inputs and outputs, and return both with shape (time, channel)."""
+    u, y = _columns(f"u{whose}", u, m), _columns(f"y{whose}", y, n_y)
+    if len(u) != len(y) or len(u) < max(u.shape[1], y.shape[1]):
+        raise ValueError(
+            f"u and y{whose} need one row per sample and equally many rows, but their shapes are "
+            f"{u.shape} and {y.shape}. np.column_stack joins several signals that way."
+        )
+    return u, y
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """``plant`` works in normalised units: u = u_centre + u_scale·u_norm, and likewise for y.
 
-    ``x0`` is the state fitted to the start of the record.
+    ``x0`` is the state fitted to the start of the record, and ``fit`` is each output's FIT,
+    in per cent, on data that the identification did not use.
     """
 
     plant: Plant
@@ -23,6 +47,7 @@ class Model:
     y_centre: Array
     y_scale: Array
     x0: Array
+    fit: Array | None = None
 
     def __post_init__(self) -> None:
         validate.instance("plant", self.plant, Plant)
@@ -32,6 +57,12 @@ class Model:
             validate.assign(self, **{name: validate.vector(name, getattr(self, name), size)})
         if min(self.u_scale.min(), self.y_scale.min()) <= 0:
             raise ValueError("u_scale and y_scale must be positive.")
+        if self.fit is not None:
+            validate.assign(self, fit=validate.vector("fit", self.fit, n_y))
+
+    def __repr__(self) -> str:
+        fit = "" if self.fit is None else f", fit={validate.show(self.fit.round(1))} %"
+        return f"Model({self.plant}{fit})"
 
     def normalise_u(self, u: ArrayLike) -> Array:
         return (np.asarray(u, dtype=float) - self.u_centre) / self.u_scale
@@ -44,3 +75,36 @@ class Model:
 
     def physical_y(self, y: ArrayLike) -> Array:
         return self.y_centre + self.y_scale * np.asarray(y, dtype=float)
+
+    def states(self, u: ArrayLike, x0: ArrayLike | None = None) -> Array:
+        """The states, of shape (time, n), under physical inputs, from x0 or else ``self.x0``."""
+        x = [self.x0 if x0 is None else validate.vector("x0", x0, self.plant.n)]
+        for u_k in self.normalise_u(_columns("u", u, self.plant.m))[:-1]:
+            x.append(self.plant.step(x[-1], u_k))
+        return np.array(x)
+
+    def predict(self, u: ArrayLike, x0: ArrayLike | None = None) -> Array:
+        """Simulate the outputs from the inputs alone, both in physical units.
+
+        The shape is (time, n_y), or (time,) if u is (time,) and there is one output.
+        """
+        y = self.physical_y(self.states(u, x0) @ self.plant.C.T)
+        return y[:, 0] if np.ndim(u) == 1 == self.plant.n_y else y
+
+    def initial_state(self, u: ArrayLike, y: ArrayLike) -> Array:
+        """The state at the start of a record, judged from at most its first 50 samples.
+
+        A few outputs cannot fix every state, so it is drawn towards those that the record visits.
+        """
+        from scipy.optimize import least_squares
+
+        u, y = record(u, y, self.plant.m, self.plant.n_y)
+        x, head = self.states(u), min(50, len(u) // 5 + 1)
+        error = (self.normalise_y(y) - x @ self.plant.C.T).std(axis=0).clip(1e-6) * self.y_scale
+        _, spread, axes = np.linalg.svd(x[head - 1 :] - x.mean(axis=0), full_matrices=False)
+        mean, axes = x.mean(axis=0), axes * spread[:, None] / np.sqrt(len(x))
+
+        def misfit(z: Array) -> Array:
+            return np.r_[z, ((self.predict(u[:head], mean + z @ axes) - y[:head]) / error).ravel()]
+
+        return mean + least_squares(misfit, np.zeros(len(axes)), max_nfev=20).x @ axes
