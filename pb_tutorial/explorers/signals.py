@@ -1,0 +1,138 @@
+"""Panels of y, u and V/γ_s over time, in the user's units and against their limits."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from .. import validate
+from ..design import Design
+from ..figures.style import CERTIFIED, LIMIT, TEMPLATE, draw
+from ..model import Model
+from ..problem import Problem
+from ..validate import Array
+
+Labels = Mapping[str, Sequence[str]] | None
+Span = Sequence[float] | Array
+
+
+def blank(height: int, top: int = 55) -> go.Figure:
+    """A figure without panels, whose margins do not depend on what is drawn."""
+    legend = dict(font_size=12, itemclick=False, itemdoubleclick=False, tracegroupgap=0)
+    margin = dict(l=55, r=15, t=top, b=45, autoexpand=False)
+    layout = dict(height=height, margin=margin, legend=legend, font_size=12, dragmode=False)
+    return go.Figure(layout=dict(template=TEMPLATE, showlegend=True, **layout))
+
+
+def place(figure: go.Figure, panel: int, title: str, x: dict[str, Any], y: dict[str, Any]) -> None:
+    """Add a panel with these axis options. Its title lies flat above it, where long ones fit."""
+    still = dict(fixedrange=True, automargin=False, ticklen=3, title_font_size=13)
+    figure.layout[f"xaxis{panel}"] = dict(anchor=f"y{panel}", **still, **x)
+    figure.layout[f"yaxis{panel}"] = dict(anchor=f"x{panel}", **still, **y)
+    corner = dict(x=x["domain"][0], y=y["domain"][1], xref="paper", yref="paper")
+    figure.add_annotation(text=title, xanchor="left", yanchor="bottom", showarrow=False, **corner)
+
+
+def names(problem: Problem, labels: Labels) -> dict[str, list[str]]:
+    """A label for each state, output and input."""
+    sizes = {"x": problem.plant.n, "y": problem.plant.n_y, "u": problem.plant.m}
+    result = {
+        key: [f"{key}<sub>{i + 1}</sub>" if size > 1 else key for i in range(size)]
+        for key, size in sizes.items()
+    }
+    for key, given in (labels or {}).items():
+        if key not in sizes:
+            raise ValueError(f"labels takes the keys 'x', 'y' and 'u', not {key!r}.")
+        result[key] = [given] if isinstance(given, str) else list(given)
+        if len(result[key]) != sizes[key]:
+            raise ValueError(f"labels[{key!r}] needs {sizes[key]} names, not {len(result[key])}.")
+    return result
+
+
+class Signals:
+    """One panel per output and input, one for any limits that mix them, and one for V/γ_s."""
+
+    def __init__(
+        self, problem: Problem, model: Model | None, dt: float | None, unit: str, labels: Labels
+    ) -> None:
+        validate.instance("problem", problem, Problem)
+        self.problem, self.names = problem, names(problem, labels)
+        self.model = model or Model(problem.plant, *np.array([0, 1, 0, 1, 0]))
+        validate.instance("model", self.model, Model)
+        if (self.model.plant.m, self.model.plant.n_y) != (problem.plant.m, problem.plant.n_y):
+            raise ValueError("model and problem have different numbers of inputs or outputs.")
+        self.dt = 1 if dt is None else validate.positive("dt", dt)
+        self.time_label = "step k" if dt is None else f"time ({unit})"
+        self.titles: list[str] = []
+        self.limits: list[Array] = []
+        for key, limits, centre, scale in (
+            ("y", problem.Y, self.model.y_centre, self.model.y_scale),
+            ("u", problem.U, self.model.u_centre, self.model.u_scale),
+        ):
+            alone = np.count_nonzero(limits.G, axis=1) == 1
+            for j, name in enumerate(self.names[key]):
+                rows = alone & (limits.G[:, j] != 0)
+                self.titles.append(name)
+                self.limits.append(centre[j] + scale[j] * limits.b[rows] / limits.G[rows, j])
+        self.mixed = any((np.count_nonzero(p.G, axis=1) > 1).any() for p in (problem.Y, problem.U))
+        self.titles += ["share of the nearest limit"] * self.mixed + ["V/γ<sub>s</sub>"]
+        self.limits += [np.ones(1)] * (1 + self.mixed)
+
+    def curves(self, design: Design, x: Array, u: Array) -> Array:
+        """What each panel shows, with shape (panel, scenario, time)."""
+        y = x @ self.problem.plant.C.T
+        parts = [self.model.physical_y(y), self.model.physical_u(u)]
+        parts += [share(self.problem, x, u)[..., None]] * self.mixed
+        return np.moveaxis(np.concatenate([*parts, design.level(x)[..., None]], axis=2), 2, 0)
+
+    def lay_out(self, figure: go.Figure, first: int, span: Span, steps: int) -> None:
+        """Stack the panels, numbered from ``first``, in one column of the figure."""
+        self.first, self.time, count = first, self.dt * np.arange(steps), len(self.titles)
+        gap = 28 / (figure.layout.height - 100)
+        for i, title in enumerate(self.titles):
+            top, last = 1 - i * (1 + gap) / count, i == count - 1
+            x = dict(domain=span, range=self.time[[0, -1]], showticklabels=last)
+            y = dict(domain=[max(top - (1 + gap) / count + gap, 0), top], nticks=5)
+            place(figure, first + i, title, x | {"title_text": self.time_label * last}, y)
+
+    def fit(self, figure: go.Figure, curves: Array) -> None:
+        """Fix each axis so that it holds these curves and the limits."""
+        for i, (values, limits) in enumerate(zip(curves, self.limits, strict=True)):
+            both = np.r_[values.ravel(), limits]
+            pad = (0.1 if len(limits) else 0.4) * np.ptp(both) or 1
+            figure.layout[f"yaxis{self.first + i}"].range = both.min() - pad, both.max() + pad
+
+    def draw(self, figure: go.Figure, curves: Array, colour: str, name: str, width: float) -> None:
+        for i, values in enumerate(curves):
+            held = 0 <= i - self.problem.plant.n_y < self.problem.plant.m
+            draw(figure, self.time, values, colour, name, self.first + i, width=width, steps=held)
+
+    def draw_limits(self, figure: go.Figure) -> None:
+        n_y, m = self.problem.plant.n_y, self.problem.plant.m
+        looks = [(LIMIT, "output limit", "solid")] * n_y + [(LIMIT, "input limit", "dash")] * m
+        looks += [(LIMIT, None, "solid")] * self.mixed + [(CERTIFIED, None, "solid")]  # type: ignore
+        for i, (limits, (colour, name, dash)) in enumerate(zip(self.limits, looks, strict=True)):
+            ends = self.time[[0, -1]]
+            draw(figure, ends, limits[:, None], colour, name, self.first + i, width=1.5, dash=dash)
+
+
+def share(problem: Problem, x: Array, u: Array) -> Array:
+    """How far a point has gone from the equilibrium to its nearest limit. Above 1 it is broken."""
+    Y, U = problem.Y, problem.U
+    of_y = (x - problem.x_bar) @ (Y.G @ problem.plant.C).T / Y.margins(problem.y_bar)
+    of_u = (u - problem.u_bar) @ U.G.T / U.margins(problem.u_bar)
+    return np.concatenate([of_y, of_u], axis=-1).max(axis=-1, initial=0)
+
+
+def verdict(design: Design, run: Any) -> tuple[str, str]:
+    """A sentence on whether a run kept its limits, as measured, and its tone."""
+    worst, level = share(design.problem, run.x, run.u).max(), design.level(run.x).max()
+    text = (
+        f"<b>{'The limits hold' if worst <= 1 else 'A limit is broken'}</b> in these {len(run.x)} "
+        f"scenarios: the closest call goes {worst:.1%} of the way to a limit, and V/γ<sub>s</sub> "
+        f"peaks at {level:.2f}."
+    )
+    if run.notes:
+        text += f" Uncertified: {'; '.join(run.notes)}."
+    return text, "good" if worst <= 1 and run.certified else "bad"

@@ -1,0 +1,48 @@
+"""Put a certificate on trial: simulate the loop in NumPy while w and the boost push it about."""
+
+import numpy as np
+
+from ..design import Design
+from ..sets import level, sample_ellipsoid
+from ..validate import Array
+from .signals import share
+
+PUSHES = ("worst case", "random", "none")
+
+
+def simulate(design: Design, x0: Array, steps: int, push: str) -> tuple[Array, Array]:
+    """x and u from each start, with shape (start, time, component).
+
+    The worst case is greedy: at each step it takes the corner of the boost box and the point
+    of E(Q_w) that lie furthest up the slope of the next V.
+    """
+    problem, plant = design.problem, design.problem.plant
+    rng, spread = np.random.default_rng(0), np.linalg.inv(problem.Q_w)
+    x, xs, us = x0, [], []
+    for _ in range(steps):
+        u, w = problem.u_bar + (x - problem.x_bar) @ design.K.T, np.zeros(plant.n)
+        if push == "worst case":
+            # The tiny offset picks a direction at the equilibrium, where V has no slope.
+            uphill = (plant.step(x, u) - problem.x_bar + 1e-12) @ design.P_s
+            through = (uphill @ plant.B_sigma * plant.slope(plant.v(x, u))) @ plant.B_tilde
+            u = u + np.copysign(1 / design.g_b, uphill @ plant.B_u + through)
+            w = uphill @ spread / np.sqrt(level(spread, uphill))[:, None]
+        elif push == "random":
+            u = u + rng.uniform(-1, 1, u.shape) / design.g_b
+            w = sample_ellipsoid(problem.Q_w, (len(x),), rng)
+        xs.append(x)
+        us.append(u)
+        x = np.clip(plant.step(x, u) + w, -1e15, 1e15)  # a lost run must not overflow
+    return np.stack(xs, axis=1), np.stack(us, axis=1)
+
+
+def safe_region(design: Design, rays: Array, steps: int) -> Array:
+    """Along each ray from x̄, the last start before the worst case breaks a limit."""
+    problem, reach, stride, tries = design.problem, np.zeros((len(rays), 1)), 1.0, 5
+    for _ in range(3):
+        stride /= tries + 1
+        offsets = (reach + stride * np.arange(1, tries + 1))[..., None] * rays[:, None]
+        starts = problem.x_bar + offsets.reshape(-1, rays.shape[1])
+        safe = share(problem, *simulate(design, starts, steps, "worst case")).max(axis=1) <= 1
+        reach += stride * safe.reshape(-1, tries).cumprod(axis=1).sum(axis=1, keepdims=True)
+    return problem.x_bar + reach * rays
