@@ -1,8 +1,13 @@
 """Figures for the notebooks. ``panels`` and ``draw`` make any plot in the course's style."""
 
+from .control import ANGLE, COMMAND, RATE, TIME, draw_ellipse, responses, rule, sweep
+from .diagram import architecture
+from .geometry import outline
 from .style import BASE, BOOSTED, CERTIFIED, INK, LIMIT, MODEL, MUTED, SECTOR, draw, panels, tint
 
 __all__ = [
     *("BASE", "BOOSTED", "CERTIFIED", "INK", "LIMIT", "MODEL", "MUTED", "SECTOR"),
-    *("draw", "panels", "tint"),
+    *("ANGLE", "COMMAND", "RATE", "TIME"),
+    *("architecture", "draw", "draw_ellipse", "outline", "panels", "responses", "rule"),
+    *("sweep", "tint"),
 ]

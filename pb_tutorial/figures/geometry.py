@@ -6,11 +6,13 @@ from ..design import Design
 from ..validate import Array
 
 
-def outline(P: Array, plane: tuple[int, int] = (0, 1), cut: bool = False) -> Array:
-    """Points (121, 2) around the projection of E(P) on two coordinates, or around its slice."""
+def outline(
+    P: Array, plane: tuple[int, int] = (0, 1), cut: bool = False, points: int = 121
+) -> Array:
+    """Points (points, 2) around the projection of E(P) on two coordinates, or around its slice."""
     block = np.ix_(plane, plane)
     shape = np.linalg.inv(P[block]) if cut else np.linalg.inv(P)[block]
-    angle = np.linspace(0, 2 * np.pi, 121)
+    angle = np.linspace(0, 2 * np.pi, points)
     return np.c_[np.cos(angle), np.sin(angle)] @ np.linalg.cholesky(shape).T
 
 

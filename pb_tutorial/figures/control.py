@@ -1,0 +1,96 @@
+"""The plots that the lessons keep coming back to: ellipses, and signals against their limits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import plotly.graph_objects as go
+from numpy.typing import ArrayLike
+
+from ..design import Design
+from ..sets import Polytope
+from .geometry import ellipse
+from .style import CERTIFIED, INK, LIMIT, draw, panels, tint
+
+if TYPE_CHECKING:
+    from ..boosting import Run
+    from ..model import Model
+
+ANGLE, RATE = "angle θ (rad)", "rate ω (rad/s)"
+TIME, COMMAND = "time (s)", "motor command u"
+DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+
+
+def rule(
+    figure: go.Figure,
+    values: ArrayLike,
+    name: str | None = "limits",
+    panel: int = 1,
+    colour: str = LIMIT,
+    dash: str = "dash",
+    vertical: bool = False,
+) -> go.Figure:
+    """Straight lines across all that a panel holds so far."""
+    along = "y" if vertical else "x"
+    drawn = np.concatenate([trace[along] for trace in figure.data if _panel_of(trace) == panel])
+    span, level = [np.nanmin(drawn), np.nanmax(drawn)], np.reshape(values, (-1, 1))
+    x, y = (level, span) if vertical else (span, level)
+    return draw(figure, x, y, colour, name, panel, width=1.5, dash=dash)
+
+
+def _panel_of(trace: go.Scatter) -> int:
+    return int((trace.xaxis or "x")[1:] or 1)
+
+
+def draw_ellipse(
+    figure: go.Figure, design: Design, name: str = "invariant ellipse", panel: int = 1
+) -> go.Figure:
+    x, y = ellipse(design).T
+    return draw(figure, x, y, CERTIFIED, name, panel, fill=0.12)
+
+
+def sweep(knob: str, designs: Mapping[float, Design | None], marked: Sequence[float]) -> go.Figure:
+    """The pendulum's ellipse at the ``marked`` values of one knob, and its area at all of them."""
+    figure = panels([(ANGLE, RATE), (knob, "area of the ellipse")], height=380)
+    for value, dash in zip(marked, DASHES, strict=False):
+        if design := designs[value]:
+            x, y = ellipse(design).T
+            draw(figure, x, y, CERTIFIED, f"{knob} = {value:g}", dash=dash, fill=0.05)
+    rule(figure, [-1, 1], "angle limits", vertical=True)
+    values = sorted(designs)
+    areas = [design.volume if (design := designs[value]) else np.nan for value in values]
+    draw(figure, values, areas, CERTIFIED, panel=2, mode="lines+markers")
+    if failed := [value for value in values if designs[value] is None]:
+        draw(figure, failed, 0, INK, "infeasible", panel=2, marker="x", cliponaxis=False)
+    figure.update_layout(xaxis_range=[-1.15, 1.15])
+    ticks = [1, 2, 3, 5, 10, 20, 50, 100, 200, 500]
+    return figure.update_layout(xaxis2=dict(type="log", tickvals=ticks), yaxis2_rangemode="tozero")
+
+
+def _bounds(limits: Polytope) -> np.ndarray:
+    return (limits.b / limits.G[:, 0])[:, None]
+
+
+def responses(
+    design: Design,
+    runs: Mapping[str, tuple[Run, str]],
+    dt: float = 0.2,
+    labels: tuple[str, str, str] = (TIME, ANGLE, COMMAND),
+    model: Model | None = None,
+) -> go.Figure:
+    """Output and input of a one-input, one-output plant, for runs given as name: (run, colour).
+
+    With a ``model``, both are drawn in physical units.
+    """
+    problem, (time, output, command) = design.problem, labels
+    to_y, to_u = (model.physical_y, model.physical_u) if model else (np.asarray, np.asarray)
+    figure = panels([(time, output), (time, command)])
+    for name, (run, colour) in runs.items():
+        t = dt * np.arange(run.y.shape[1])
+        draw(figure, t, to_y(run.y)[..., 0], tint(colour, 0.75), name, width=1.3)
+        draw(figure, t, to_u(run.u)[..., 0], tint(colour, 0.75), name, 2, width=1.3, steps=True)
+    rule(figure, to_y(problem.y_bar), "setpoint", colour=INK, dash="dashdot")
+    rule(figure, to_y(_bounds(problem.Y)))
+    return rule(figure, to_u(_bounds(problem.U)), panel=2)
