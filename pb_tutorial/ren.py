@@ -87,20 +87,24 @@ class REN(torch.nn.Module):
     def _implicit(self) -> tuple[Tensor, Tensor]:
         """H = X'X + εI, which is positive definite whatever X is, and the E that it implies."""
         n = self.n_states
-        H = self.X.T @ self.X + EPSILON * torch.eye(len(self.X), dtype=self.X.dtype)
+        H = torch.addmm(torch.eye(len(self.X), dtype=self.X.dtype), self.X.T, self.X, beta=EPSILON)
         return H, (H[:n, :n] + H[-n:, -n:] + self.Y - self.Y.T) / 2
 
     def weights(self) -> Tensor:
         """From the free parameters to the explicit model, as the kernel's matrix W."""
         n, q = self.n_states, self.n_neurons
         H, E = self._implicit()
-        middle = H[n:-n, :-n]
-        neurons = -2 * middle.tril(n - 1) / middle.diagonal(n)[:, None]  # [C1, D11]
-        states = torch.linalg.solve(E, H[-n:, :-n])  # [A, B1]
-        inner = torch.cat([torch.cat([neurons, states]), self.B], dim=1)
-        W = torch.cat([inner, self.output_scale[:, None] * self.C])
-        W = W / torch.nn.functional.pad(self.input_scale, (n + q, 0), value=1.0)
-        return torch.nn.functional.pad(W, (0, 1))  # no biases, so that M(0) = 0
+        _, middle, bottom = H[:, :-n].split_with_sizes([n, q, n])
+        neurons = middle / middle.diagonal(n)[:, None]  # [C1, D11], before ``factor``
+        states = torch.linalg.solve(E, bottom)  # [A, B1]
+        W = torch.cat([torch.cat([torch.cat([neurons, states]), self.B], dim=1), self.C])
+        # Constant factors are gathered outside torch, where they cost no graph nodes.
+        factor = np.ones(W.shape)
+        factor[:q, : n + q] = -2 * np.tri(q, n + q, n - 1)
+        factor[:, n + q :] /= self.input_scale.numpy()
+        factor[q + n :] *= self.output_scale.numpy()[:, None]
+        # The last column is zero: no biases, so that M(0) = 0.
+        return torch.constant_pad_nd(W * torch.from_numpy(factor), (0, 1))
 
     def explicit(self) -> Explicit:
         """The nine matrices of the explicit model, scales included."""

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
+from torch.optim.adam import adam
 from tqdm.auto import tqdm
 
 from . import validate
@@ -51,7 +53,7 @@ def train(
         size = loop.w_e.square().mean(dim=(0, 1)).sqrt().numpy()
         operator.set_scales(np.where(size > 0, size, 1), 1 / design.g_b)
 
-    optimiser = torch.optim.Adam(parameters, lr, fused=True)
+    step = _adam(parameters)
     history: list[float] = []
     least, best = math.inf, [p.detach().clone() for p in parameters]
     bar = tqdm(total=epochs, desc="training", unit="epoch", leave=False, disable=not progress)
@@ -64,11 +66,7 @@ def train(
                     least, best = history[-1], [p.detach().clone() for p in parameters]
                 if callback:
                     callback(epoch, history[-1])
-                for p in parameters:
-                    p.grad = None
-                value.backward()
-                optimiser.param_groups[0]["lr"] = lr * math.cos(math.pi / 2 * epoch / epochs)
-                optimiser.step()
+                step(value, lr * math.cos(math.pi / 2 * epoch / epochs))
                 if not all(np.isfinite(p.numpy(force=True)).all() for p in parameters):
                     raise ValueError(
                         f"The gradient of the loss is not finite at epoch {epoch}; look for a root "
@@ -83,9 +81,29 @@ def train(
     finally:
         for p, kept in zip(parameters, best, strict=True):
             p.detach().copy_(kept)
-            p.grad = None
         bar.close()
     return np.array(history)
+
+
+def _adam(parameters: list[torch.nn.Parameter]) -> Callable[[Tensor, float], None]:
+    """torch's Adam through its functional form: the class is slower, and loads the compiler."""
+    data = [p.detach() for p in parameters]
+    means, squares = ([torch.zeros_like(p) for p in data] for _ in range(2))
+    counts = [torch.zeros((), dtype=torch.float32) for _ in data]
+    usual: dict[str, Any] = dict(
+        beta1=0.9, beta2=0.999, eps=1e-8, weight_decay=0.0, amsgrad=False, maximize=False
+    )
+
+    def step(value: Tensor, lr: float) -> None:
+        found = torch.autograd.grad(value, parameters, materialize_grads=True)
+        # The fused update reads memory in order, so each gradient must be laid out as its parameter.
+        grads = [
+            g if g.stride() == p.stride() else torch.empty_like(p).copy_(g)
+            for g, p in zip(found, data, strict=True)
+        ]
+        adam(data, grads, means, squares, [], counts, fused=True, lr=lr, **usual)
+
+    return step
 
 
 def _is_interrupt(error: BaseException | None) -> bool:
