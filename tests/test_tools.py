@@ -253,7 +253,7 @@ def test_nbval_fails_on_what_is_wrong_and_on_nothing_else(built, tmp_path):
         ("**Duration.**", "", "Duration"),
         ("**Next.**", "", "Summary"),
         ("1.3 (derive)", "1.4 (derive)", "numbered in order"),
-        ("(derive)", "(ponder)", "must open a cell"),
+        ("(derive)", "(ponder)", "must be headed"),
         ('["trained"]', '["nbval-skip"]', "Unknown tags"),
         (' tags=["solution"]', "", "not tagged"),
         ("</summary>\n#\n", "</summary>\n", "blank line"),

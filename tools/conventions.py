@@ -8,7 +8,7 @@ from nbformat import NotebookNode
 
 from tools.course import tags
 
-HEADING = re.compile(r"### Exercise (\d+\.\d+) \((predict|derive|code)\): \S")
+HEADING = re.compile(r"^### Exercise (\d+\.\d+) \((predict|derive|code)\): \S", re.MULTILINE)
 PYTHON_FENCE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
 PARTS = ("answer", "check", "hint", "solution")
 TAGS = {*PARTS, "trained", "nbval-ignore-output"}
@@ -28,8 +28,8 @@ def exercises(notebook: NotebookNode) -> list[Exercise]:
     """Each exercise, with the tagged cells between its heading and the next one."""
     found: list[Exercise] = []
     for cell in notebook.cells:
-        if cell.cell_type == "markdown" and (heading := HEADING.match(cell.source)):
-            found.append(Exercise(heading[1], heading[2]))
+        if cell.cell_type == "markdown":
+            found += [Exercise(number, kind) for number, kind in HEADING.findall(cell.source)]
         if found:
             found[-1].parts += [(tag, cell) for tag in tags(cell) if tag in PARTS]
     return found
@@ -58,7 +58,7 @@ def faults(notebook: NotebookNode, name: str, names: list[str]) -> Iterator[str]
     found = exercises(notebook)
     numbers = [exercise.number for exercise in found]
     if len(re.findall(r"^#+ Exercise \d", text, re.MULTILINE)) != len(found):
-        yield "An exercise must open a cell with `### Exercise N.M (predict|derive|code): title`."
+        yield "An exercise must be headed `### Exercise N.M (predict|derive|code): title`."
     if numbers != [f"{int(name[:2])}.{m + 1}" for m in range(max(3, len(found)))]:
         yield f"There must be three or more exercises, numbered in order, not {numbers}."
     kinds = {exercise.kind for exercise in found}
