@@ -11,25 +11,32 @@ async function render({ model, el }) {
   const Plotly = await (window.pbPlotly ??= load(model.get("library")));
   el.innerHTML = '<div class="pb-caption" role="status"></div><div class="pb-plot"></div>';
   const [caption, plot] = el.children;
-  let queued, fading, answered;
+  let queued, fading, frame;
 
-  // A figure fades if it has lagged behind the controls for half a second.
-  function watch() {
-    if (answered < model.get("asked")) fading ??= setTimeout(() => plot.classList.add("pb-stale"), 500);
+  // A figure fades if it lags behind the sliders for half a second, as when the kernel is busy.
+  const sliders = () => el.closest(".pb-explorer").querySelector(".pb-sliders");
+  function fadeIfStale() {
+    const readouts = [...sliders().querySelectorAll(".widget-readout")].map((r) => r.textContent);
+    if (`${readouts}` === `${frame.readouts}`) unfade();
+    else fading ??= setTimeout(() => plot.classList.add("pb-stale"), 500);
   }
+  function unfade() {
+    fading = clearTimeout(fading);
+    plot.classList.toggle("pb-stale", frame.tone === "error");
+  }
+  const moves = new MutationObserver(fadeIfStale);
 
   async function paint() {
     queued = null;
     if (!plot.clientWidth) return; // hidden: the observer below calls again
-    const frame = JSON.parse(model.get("frame"));
+    frame = JSON.parse(model.get("frame"));
     const { data, layout } = frame.figure;
     plot.style.height = `clamp(${0.85 * layout.height}px, 100vh - 290px, ${1.2 * layout.height}px)`;
     caption.innerHTML = frame.caption;
     caption.dataset.tone = frame.tone;
-    clearTimeout(fading);
-    [fading, answered] = [null, frame.answered];
-    plot.classList.toggle("pb-stale", frame.tone === "error");
-    watch();
+    unfade();
+    fadeIfStale();
+    moves.observe(sliders(), { subtree: true, childList: true });
     const size = { width: plot.clientWidth, height: plot.clientHeight };
     await Plotly.react(plot, data, { ...layout, ...size }, { displayModeBar: false });
     plot.dataset.values = JSON.stringify(frame.values);
@@ -48,9 +55,12 @@ async function render({ model, el }) {
   const observer = new ResizeObserver(schedule);
   observer.observe(plot);
   model.on("change:frame", schedule);
-  model.on("change:asked", watch);
   model.send({ panel: 0 }); // someone is looking
-  return () => (observer.disconnect(), cancelAnimationFrame(queued), Plotly.purge(plot));
+  return () => {
+    [observer, moves].forEach((each) => each.disconnect());
+    cancelAnimationFrame(queued);
+    Plotly.purge(plot);
+  };
 }
 
 export default { render };

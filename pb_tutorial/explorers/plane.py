@@ -93,7 +93,7 @@ class Plane:
 
     def draw_design(self, figure: go.Figure, design: Design) -> None:
         X, name = design.gamma_s * design.Q_s, "certified set" if self.n <= 2 else "projection"
-        self.show(figure, self.rim(X), CERTIFIED, name, width=2.5, fill=0.16, uid="ellipse")
+        self.show(figure, self.rim(X), CERTIFIED, name, width=2.5, fill=0.16)
         if self.n > 2:
             cut = self.lift @ np.linalg.inv(self.lift.T @ np.linalg.inv(X) @ self.lift)
             look = dict(width=1.5, dash="dot", fill=0.35)

@@ -4,7 +4,6 @@ import html
 import time
 from collections.abc import Callable, Mapping
 
-import ipywidgets as widgets
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
@@ -19,11 +18,12 @@ from ..model import Model
 from ..ren import REN
 from ..training import train
 from ..validate import Array, show
-from .shell import Explorer, Values, button, slider, symbols
+from .controls import Slider, box_sliders, button, round_numbers, symbols
+from .shell import Explorer, Values
 from .signals import Labels, Signals, blank, place, verdict
 
 MakeLoss = Callable[..., Callable[[Run], torch.Tensor]]
-SHOWN = 4  # scenarios drawn; the caption covers all that were held out
+SHOWN = 2  # scenarios drawn; the caption covers all that were held out
 
 
 def retrain(
@@ -71,28 +71,29 @@ class RetrainExplorer(Explorer):
     ) -> None:
         self.given, self.signals, self.make_loss = design, signals, make_loss
         self.x0, self.w, self.epochs = x0, w, validate.count("epochs", epochs)
-        controls = {}
-        for j, g in enumerate(design.g_b, 1):
-            name = f"g_b,{j}" if len(design.g_b) > 1 else "g_b"
-            controls[f"g_b,{j}"] = slider(symbols(f"{name}: boost ≤ 1/g"), g, g / 5, g * 10)
+        controls = box_sliders(design.g_b)
         for label, value in weights.items():
-            if (value := validate.scalar(f"The weight {label!r}", value)) > 0:
-                controls[label] = slider(label, value, value / 100, value * 100)
-            else:
-                span = dict(min=2 * value, max=1, step=0.01)
-                controls[label] = widgets.FloatSlider(value, description=label, **span)
+            if (value := validate.scalar(f"The weight {label!r}", value)) < 0:
+                raise ValueError(f"The weight {label!r} must not be negative.")
+            stops = round_numbers((value or 1) / 100, (value or 1) * 100)
+            controls[label] = Slider(label, value, [0, *stops])
 
         figure = blank(max(440, 85 * len(signals.titles)))
+        for i, limits in enumerate(signals.limits):  # the axes zoom in, so these may be off them
+            if len(limits):
+                signals.titles[i] += f", limited at {' and '.join(map(show, sorted(limits)))}"
         signals.lay_out(figure, 2, [0, 0.68], w.shape[1])
         x = dict(domain=[0.76, 1], range=[0, epochs], title_text="epoch")
         place(figure, 1, "Training loss", x, dict(domain=[0, 1]))
-        go = button("Train", "Certify this g_b, then train on this loss", self.train)
-        go.button_style = "primary"
+        go = button(
+            "Train", "Certify this g_b, then train on this loss", self.train, button_style="info"
+        )
         super().__init__(figure, controls, go)
         self.trainer, self.progress = self.worker(self._train), ""
         self._train()
 
     def train(self) -> None:
+        self.error = ""
         self.trainer.request()
 
     def _report(self, progress: str) -> None:
@@ -109,17 +110,14 @@ class RetrainExplorer(Explorer):
         g_b, weights = [*values.values()][:m], [*values.values()][m:]
         self.design, self.operator = None, None
         try:
-            if hasattr(self, "result"):
-                self._report("Solving the LMIs…")
-            self.reported_at = time.monotonic()
+            self._report("Solving the LMIs…")
             design = solve_lmis(given.problem, g_b, given.h_s, given.gamma_s)
             self.result = values, *self._compare(design, self.make_loss(design, *weights))
         except Infeasible as error:
-            text = f"No certificate at g_b = {show(g_b)}, so nothing was trained."
-            self.result = values, f"<b>{symbols(text)}</b> {symbols(str(error))}", "bad", None
+            text = symbols(f"No certificate at g_b = {show(g_b)}, so nothing was trained.")
+            self.result = values, f"<b>{text}</b> {self.signals.in_units(str(error))}", "bad", None
         finally:
-            self.progress = ""
-        self.painter.request()
+            self._report("")
 
     def _compare(self, design: Design, loss: Callable[[Run], torch.Tensor]) -> tuple:
         problem, cut = design.problem, len(self.x0) - len(self.x0) // 4
@@ -138,6 +136,8 @@ class RetrainExplorer(Explorer):
         text, tone = verdict(design, runs[1])
         head = symbols(f"Certified at g_b = {show(design.g_b)}.")
         scores = f"Loss on unseen scenarios: base {before:.4g}, boosted {after:.4g}."
+        if after > before:
+            scores += " It has overfitted: give it more scenarios."
         return f"<b>{head}</b> {scores} {text}", tone, (history, *curves)
 
     def draw(self, values: Values) -> tuple[str, str]:
@@ -145,10 +145,10 @@ class RetrainExplorer(Explorer):
         trained_at, caption, tone, data = self.result
         if data:
             history, base, boosted = data
-            signals.fit(figure, np.hstack([base, boosted]))
+            signals.fit(figure, np.hstack([base, boosted]), zoom=True)
             signals.draw(figure, base, BASE, "base controller", 1.3)
             signals.draw(figure, boosted, BOOSTED, "boosted", 1.5)
-        draw(figure, np.arange(len(history)) if data else [], history if data else [], INK)
+            draw(figure, np.arange(len(history)), history, INK)
         signals.draw_limits(figure)
         old = self.progress or (values != trained_at and "Press Train to use the new settings.")
         figure.update_traces(opacity=0.3 if old else 1)

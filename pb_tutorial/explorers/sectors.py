@@ -5,6 +5,7 @@ import numpy as np
 
 from ..activations import SIGMOIDS
 from ..figures.style import CERTIFIED, INK, MUTED, SECTOR, draw
+from .controls import Slider, round_numbers
 from .shell import Explorer, Values
 from .signals import blank, place
 
@@ -26,7 +27,7 @@ class SectorExplorer(Explorer):
             x = dict(domain=domain, range=[-REACH, REACH], title_text="neuron input v")
             place(figure, panel, title, x, dict(domain=[0, 1], range=span))
         controls = {
-            "h": widgets.FloatSlider(2, min=1, max=8, step=0.05, description="h: slope ≤ 1/h"),
+            "h": Slider("h: slope ≤ 1/h", 2, sorted([1.02, 1.05, *round_numbers(1, 20)])),
             "sigmoid": widgets.Dropdown(options=list(SIGMOIDS), description="sigmoid σ"),
         }
         super().__init__(figure, controls)

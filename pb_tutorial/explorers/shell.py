@@ -3,7 +3,6 @@
 import html
 import math
 import os
-import re
 import textwrap
 import threading
 import time
@@ -22,6 +21,7 @@ from plotly.io.json import to_json_plotly
 from plotly.offline import get_plotlyjs
 
 from ..threads import one_thread
+from .controls import Slider, button
 from .worker import Worker
 
 Values = dict[str, Any]
@@ -37,44 +37,23 @@ class Canvas(anywidget.AnyWidget):
     _css = Path(__file__).with_name("canvas.css").read_text("utf-8")
     library = traitlets.Unicode().tag(sync=True)
     frame = traitlets.Unicode().tag(sync=True)
-    asked = traitlets.Int().tag(sync=True)
-
-
-def slider(label: str, value: float, low: float, high: float) -> widgets.FloatLogSlider:
-    """A logarithmic slider that covers low to high, in steps that pass through its start."""
-    start, step = math.log10(value), 0.025
-    ends = [start + step * math.ceil(math.log10(end / value) / step) for end in (low, high)]
-    options = dict(description=label, description_allow_html=True, readout_format=".3r")
-    return widgets.FloatLogSlider(value, min=ends[0], max=ends[1], step=step, **options)
-
-
-def button(label: str, tooltip: str, action: Callable[[], object]) -> widgets.Button:
-    result = widgets.Button(description=label, tooltip=tooltip)
-    result.on_click(lambda _: action())
-    return result
-
-
-def symbols(text: str) -> str:
-    """A message of the package as HTML, with the paper's symbols."""
-    text = html.escape(text, quote=False).replace("gamma_s", "γ_s").replace("u_bar", "ū")
-    return re.sub(r"\b(\w)_([bs](?:,\d+)?)\b", r"\1<sub>\2</sub>", text)
 
 
 class Explorer:
-    """A subclass fills ``figure`` in ``draw``. Setting ``controls[name].value`` moves a control."""
+    """A subclass fills ``figure`` in ``draw``. ``move`` sets the controls from code."""
 
     def __init__(self, figure: go.Figure, controls: Values, *extras: widgets.Widget) -> None:
         self.figure, self.controls, self._moving = figure, controls, threading.RLock()
-        self.caption, self.tone, self.closed = "", "", False
-        self.asked, self.moved_at = 0, -math.inf
+        self.caption, self.tone, self.error = "", "", ""
+        self.closed, self.moved_at = False, -math.inf
         self.canvas: Canvas | None = None
         self.workers: list[Worker] = []
         self.painter = self.worker(self._paint)
         parts = [*controls.values(), *extras, button("Reset", "Back to the start", self.reset)]
-        sliders = [part for part in parts if "Slider" in type(part).__name__]
+        sliders = [part for part in parts if isinstance(part, Slider)]
         others = [part for part in parts if part not in sliders]
-        self.box = widgets.VBox([widgets.HBox(sliders), widgets.HBox(others)])
-        self.box.add_class("pb-explorer")
+        rows = widgets.HBox(sliders).add_class("pb-sliders"), widgets.HBox(others)
+        self.box = widgets.VBox(rows).add_class("pb-explorer")
         self.start = self.values
         for control in controls.values():
             control.observe(lambda _: self.moved(), "value")
@@ -103,22 +82,17 @@ class Explorer:
         return self.workers[-1]
 
     def moved(self) -> None:
-        self.asked, self.moved_at = self.asked + 1, time.monotonic()
-        if self.canvas:
-            self.canvas.asked = self.asked
+        self.error, self.moved_at = "", time.monotonic()
         self.painter.request()
 
     def move(self, values: Values) -> None:
-        """Move several controls as one, and stretch any slider that is too short."""
+        """Move several controls as one, so that no setting in between is drawn."""
         with self._moving:
             for name, value in values.items():
-                control = self.controls[name]
-                if isinstance(control, widgets.FloatLogSlider):
-                    control.min = min(control.min, math.log10(value))
-                    control.max = max(control.max, math.log10(value))
-                elif isinstance(control, widgets.FloatSlider):
-                    control.max = max(control.max, value)
-                control.value = value
+                if isinstance(control := self.controls[name], Slider):
+                    control.put(value)
+                else:
+                    control.value = value
             self.moved()
 
     def reset(self) -> None:
@@ -131,12 +105,12 @@ class Explorer:
 
     def picture(self) -> go.Figure:
         """The current view as an ordinary plotly figure, with its caption as the title."""
-        self.wait()
-        self.finish()
-        self.painter.request()
-        self.wait()
-        if self.tone == "error":
-            raise RuntimeError(html.unescape(self.caption))
+        for step in (self.wait, self.finish):
+            step()
+            self.painter.request()
+            self.wait()
+        if self.error:
+            raise RuntimeError(self.error)
         picture, lines = go.Figure(self.figure), textwrap.wrap(self.caption, 150)
         extra, layout = 17 * len(lines) + 12, picture.layout
         layout.height, layout.margin.t = layout.height + extra, layout.margin.t + extra
@@ -154,22 +128,22 @@ class Explorer:
         self.figure = go.Figure()
 
     def _paint(self) -> None:
-        asked, values = self.asked, self.values
-        if not self.closed:
+        values, failed = self.values, self.error
+        if not (failed or self.closed):
             self.figure.data = []
             with one_thread():
                 self.caption, self.tone = self.draw(values)
-            self._send(asked, values)
+        if self.canvas and not self.closed:
+            caption, tone = (html.escape(failed), "error") if failed else (self.caption, self.tone)
+            readouts = [f"{values[k]:.4g}" for k, c in self.controls.items() if type(c) is Slider]
+            frame = dict(caption=caption, tone=tone, values=values, readouts=readouts)
+            self.canvas.frame = to_json_plotly(frame | {"figure": self.figure.to_dict()})
 
     def _fail(self, error: Exception) -> None:
-        """JupyterLab hides errors from callbacks, so they go in the caption."""
-        self.caption, self.tone = html.escape(f"{type(error).__name__}: {error}"), "error"
-        self._send(self.asked, self.values)
-
-    def _send(self, answered: int, values: Values) -> None:
-        if self.canvas and not self.closed:
-            frame = dict(caption=self.caption, tone=self.tone, answered=answered, values=values)
-            self.canvas.frame = to_json_plotly(frame | {"figure": self.figure.to_dict()})
+        """JupyterLab hides errors from callbacks, so they fill the caption until the next move."""
+        first, self.error = not self.error, f"{type(error).__name__}: {error}"
+        if first:
+            self.painter.request()
 
     def _receive(self, _: Canvas, message: Values, buffers: object) -> None:
         try:
@@ -191,7 +165,7 @@ class Explorer:
         if os.environ.get("PB_TUTORIAL_STATIC") == "1":
             return display(self.picture())
         if not self.canvas:
-            self.canvas = Canvas(library=_library(), asked=self.asked)
+            self.canvas = Canvas(library=_library())
             self.canvas.on_msg(self._receive)
             self.box.children += (self.canvas,)
         self.painter.request()

@@ -1,5 +1,6 @@
 """Panels of y, u and V/γ_s over time, in the user's units and against their limits."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,7 +12,9 @@ from ..design import Design
 from ..figures.style import CERTIFIED, LIMIT, TEMPLATE, draw
 from ..model import Model
 from ..problem import Problem
+from ..sets import Polytope
 from ..validate import Array
+from .controls import symbols
 
 Labels = Mapping[str, Sequence[str]] | None
 Span = Sequence[float] | Array
@@ -21,8 +24,8 @@ def blank(height: int, top: int = 55) -> go.Figure:
     """A figure without panels, whose margins do not depend on what is drawn."""
     legend = dict(font_size=12, itemclick=False, itemdoubleclick=False, tracegroupgap=0)
     margin = dict(l=55, r=15, t=top, b=45, autoexpand=False)
-    layout = dict(height=height, margin=margin, legend=legend, font_size=12, dragmode=False)
-    return go.Figure(layout=dict(template=TEMPLATE, showlegend=True, **layout))
+    layout = dict(height=height, margin=margin, legend=legend, font_size=12)
+    return go.Figure(layout=dict(template=TEMPLATE, showlegend=True, hovermode=False, **layout))
 
 
 def place(figure: go.Figure, panel: int, title: str, x: dict[str, Any], y: dict[str, Any]) -> None:
@@ -65,19 +68,28 @@ class Signals:
         self.dt = 1 if dt is None else validate.positive("dt", dt)
         self.time_label = "step k" if dt is None else f"time ({unit})"
         self.titles: list[str] = []
+        self.wording: dict[str, str] = {}
         self.limits: list[Array] = []
         for key, limits, centre, scale in (
             ("y", problem.Y, self.model.y_centre, self.model.y_scale),
             ("u", problem.U, self.model.u_centre, self.model.u_scale),
         ):
+            limits, scaled = Polytope(G := limits.G / scale, limits.b + G @ centre), limits
+            for row in range(len(G)):
+                self.wording[f"limit {scaled.describe(row, key)}"] = limits.describe(row, key)
             alone = np.count_nonzero(limits.G, axis=1) == 1
             for j, name in enumerate(self.names[key]):
                 rows = alone & (limits.G[:, j] != 0)
                 self.titles.append(name)
-                self.limits.append(centre[j] + scale[j] * limits.b[rows] / limits.G[rows, j])
+                self.limits.append(limits.b[rows] / limits.G[rows, j])
         self.mixed = any((np.count_nonzero(p.G, axis=1) > 1).any() for p in (problem.Y, problem.U))
         self.titles += ["share of the nearest limit"] * self.mixed + ["V/γ<sub>s</sub>"]
         self.limits += [np.ones(1)] * (1 + self.mixed)
+
+    def in_units(self, message: str) -> str:
+        """A message of the package as HTML, with its limits in the user's units."""
+        pattern = "|".join(rf"{re.escape(limit)}(?!\.?\d)" for limit in self.wording) or "(?!)"
+        return symbols(re.sub(pattern, lambda found: f"limit {self.wording[found[0]]}", message))
 
     def curves(self, design: Design, x: Array, u: Array) -> Array:
         """What each panel shows, with shape (panel, scenario, time)."""
@@ -96,10 +108,10 @@ class Signals:
             y = dict(domain=[max(top - (1 + gap) / count + gap, 0), top], nticks=5)
             place(figure, first + i, title, x | {"title_text": self.time_label * last}, y)
 
-    def fit(self, figure: go.Figure, curves: Array) -> None:
-        """Fix each axis so that it holds these curves and the limits."""
+    def fit(self, figure: go.Figure, curves: Array, zoom: bool = False) -> None:
+        """Fix each axis to hold these curves and, unless it zooms in on them, the limits."""
         for i, (values, limits) in enumerate(zip(curves, self.limits, strict=True)):
-            both = np.r_[values.ravel(), limits]
+            both = np.r_[values.ravel(), [] if zoom else limits]
             pad = (0.1 if len(limits) else 0.4) * np.ptp(both) or 1
             figure.layout[f"yaxis{self.first + i}"].range = both.min() - pad, both.max() + pad
 

@@ -1,13 +1,14 @@
-"""The size of the ellipsoid over one h_s,i and gamma_s, with all else held."""
+"""A map of the ellipsoid's size over one h_s,i and gamma_s, with all else held."""
 
 import numpy as np
 import plotly.graph_objects as go
 
 from ..conditions import Setting
 from ..design import Design
-from ..figures.style import CERTIFIED, MUTED, draw, tint
+from ..figures.style import CERTIFIED, INK, MUTED, draw, tint
 from ..lmis import try_lmis
 from ..validate import Array
+from .signals import place
 
 
 def measure(n: int) -> str:
@@ -22,52 +23,57 @@ def size(design: Design) -> float:
 
 
 class SizeMap:
-    """A grid of settings around ``held``, solved one at a time. Infeasible ones have size 0."""
+    """A logarithmic grid, solved one cell at a time. Size 0 is infeasible, and NaN is unsolved."""
 
-    def __init__(self, held: Setting, neuron: int, hs: Array, gammas: Array) -> None:
-        self.held, self.neuron, self.hs, self.gammas = held, neuron, hs, gammas
-        self.sizes = np.full((len(gammas), len(hs)), np.nan)
-
-    def covers(self, s: Setting, neuron: int) -> bool:
-        """Whether a setting differs from the map's only along the map's two axes."""
-        held = self.held
-        same = np.delete(s.h_s == held.h_s, neuron).all() and (s.g_b == held.g_b).all()
-        return bool(same) and s.problem is held.problem and neuron == self.neuron
+    def __init__(self, figure: go.Figure, panel: int, start: Setting, hs: Array, gammas: Array):
+        self.figure, self.panel, self.hs, self.gammas = figure, panel, hs, gammas
+        # One tuple, so that a solve in another thread cannot land on a newer map.
+        self.state = start, -1, np.zeros(0)
+        self.edges = [np.r_[v, v[-1] * v[1] / v[0]] / np.sqrt(v[1] / v[0]) for v in (hs, gammas)]
+        x, y = (dict(type="log", range=np.log10(e[[0, -1]]), showgrid=False) for e in self.edges)
+        x |= dict(domain=[0.805, 1], tickvals=[1, 2, 3, 5, 10, 20, 50])
+        ticks = np.outer([1, 10, 100, 1000], [2, 5, 10]).ravel()
+        y |= dict(domain=[0, 1], tickvals=ticks, ticktext=ticks.astype(str))
+        place(figure, panel, "", x, y | dict(title_text="γ<sub>s</sub>", title_standoff=0))
+        self.title = figure.layout.annotations[-1]
 
     @property
     def complete(self) -> bool:
-        return not np.isnan(self.sizes).any()
+        return not np.isnan(self.state[2]).any()
 
     def solve_next(self) -> None:
-        row, column = np.argwhere(np.isnan(self.sizes))[0]
-        h_s = self.held.h_s.copy()
-        h_s[self.neuron] = self.hs[column]
-        design = try_lmis(self.held.problem, self.held.g_b, h_s, self.gammas[row])
-        self.sizes[row, column] = size(design) if design else 0
+        held, neuron, sizes = self.state
+        row, column = np.argwhere(np.isnan(sizes))[0]
+        h_s = np.where(np.arange(len(held.h_s)) == neuron, self.hs[column], held.h_s)
+        design = try_lmis(held.problem, held.g_b, h_s, self.gammas[row])
+        sizes[row, column] = size(design) if design else 0
 
-    def edges(self) -> list[Array]:
-        """Where the cells meet on the two logarithmic axes."""
-        return [
-            np.r_[v, v[-1] * v[1] / v[0]] / np.sqrt(v[1] / v[0]) for v in (self.hs, self.gammas)
-        ]
+    def cell_at(self, at: list[float]) -> dict[str, float]:
+        h, gamma = (v[min(int(a * len(v)), len(v) - 1)] for v, a in zip((self.hs, self.gammas), at))
+        return {f"h_s,{self.state[1] + 1}": h, "gamma_s": gamma}
 
-    def draw(self, figure: go.Figure, panel: int) -> None:
-        sizes, (x, y) = self.sizes.copy(), self.edges()
+    def draw(self, s: Setting, neuron: int) -> None:
+        """Begin afresh if the setting has moved other than along the map's two axes."""
+        (held, mapped, sizes), figure, panel = self.state, self.figure, self.panel
+        same = np.delete(s.h_s == held.h_s, neuron).all() and (s.g_b == held.g_b).all()
+        if not (same and s.problem is held.problem and neuron == mapped):
+            self.state = s, neuron, np.full((len(self.gammas), len(self.hs)), np.nan)
+        sizes = self.state[2].copy()
+        figure.layout[f"xaxis{panel}"].title.text = f"h<sub>s,{neuron + 1}</sub>"
+        filling = ", filling in…" if np.isnan(sizes).any() else ""
+        self.title.text = measure(s.problem.plant.n).capitalize() + filling
         if (sizes > 0).any():
-            figure.add_heatmap(
-                x=x,
-                y=y,
-                z=np.where(sizes > 0, sizes, np.nan),
-                zmin=0,
-                zmax=np.nanmax(sizes),
-                colorscale=[tint(CERTIFIED, 0.08), tint(CERTIFIED, 1)],
-                colorbar=dict(thickness=9, x=1.005, xpad=0, ypad=0, outlinewidth=0, nticks=6),
-                hovertemplate="%{z:.3g}<extra></extra>",
-                hoverongaps=False,
-                xaxis=f"x{panel}",
-                yaxis=f"y{panel}",
-            )
-        rows, columns = np.nonzero(sizes == 0)
-        if len(rows):
+            bar = dict(thickness=9, x=1.005, xpad=0, ypad=0, outlinewidth=0, nticks=6)
+            colours = [[0, tint(CERTIFIED, 0.15)], [1, CERTIFIED]]
+            grid = dict(x=self.edges[0], y=self.edges[1], z=np.where(sizes > 0, sizes, np.nan))
+            axes = dict(xaxis=f"x{panel}", yaxis=f"y{panel}")
+            figure.add_heatmap(**grid, **axes, colorscale=colours, colorbar=bar)
+        if (sizes == 0).any():
+            rows, columns = np.nonzero(sizes == 0)
             at = self.hs[columns], self.gammas[rows]
             draw(figure, *at, MUTED, "infeasible", panel, marker="x", width=1.3)
+        self.mark(s, "you are here", "circle-open", 4)
+
+    def mark(self, s: Setting, name: str, marker: str, width: float = 2.3) -> None:
+        at = s.h_s[self.state[1]], s.gamma_s
+        draw(self.figure, *at, INK, name, self.panel, marker=marker, width=width)

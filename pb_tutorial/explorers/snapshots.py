@@ -12,10 +12,11 @@ from ..boosting import simulate
 from ..design import Design
 from ..figures.style import BASE, BOOSTED, INK, LIMIT, MUTED, draw, tint
 from ..validate import Array
+from .controls import Slider
 from .shell import Explorer, Values
 from .signals import Labels, Signals, blank, place, verdict
 
-SHOWN = 5  # scenarios drawn; the caption covers them all
+SHOWN = 3  # scenarios drawn; the caption covers them all
 
 
 def epochs(
@@ -77,13 +78,14 @@ class EpochExplorer(Explorer):
         place(figure, 2, title, x, dict(domain=[0, 0.37], range=[-1.2, 1.2]))
 
         last = len(self.views) - 1
-        scrub = widgets.SelectionSlider(options=[*self.views], index=last, description="epoch")
+        scrub = Slider("epoch", max(self.views), self.views)
         play = widgets.Play(last, max=last, interval=350, show_repeat=False)
         widgets.link((scrub, "index"), (play, "value"))
         super().__init__(figure, {"epoch": scrub}, play)
 
     def draw(self, values: Values) -> tuple[str, str]:
-        figure, signals, history, epoch = self.figure, self.signals, self.history, values["epoch"]
+        figure, signals, history = self.figure, self.signals, self.history
+        epoch = int(values["epoch"])
         curves, boosts, (text, tone) = self.views[epoch]
         # After the last epoch, train leaves the operator with the best parameters it saw.
         loss = history[epoch] if epoch < len(history) else history.min()

@@ -5,7 +5,6 @@ import numpy as np
 from ..design import Design
 from ..sets import level, sample_ellipsoid
 from ..validate import Array
-from .signals import share
 
 PUSHES = ("worst case", "random", "none")
 
@@ -37,12 +36,18 @@ def simulate(design: Design, x0: Array, steps: int, push: str) -> tuple[Array, A
 
 
 def safe_region(design: Design, rays: Array, steps: int) -> Array:
-    """Along each ray from x̄, the last start before the worst case breaks a limit."""
+    """Along each ray from x̄, the last start before the worst case breaks a limit.
+
+    An input limit counts as broken as soon as any boost in the box would break it.
+    """
     problem, reach, stride, tries = design.problem, np.zeros((len(rays), 1)), 1.0, 5
+    rows = np.vstack([problem.Y.G @ problem.plant.C, problem.U.G @ design.K])
+    margins = np.r_[design.output_margins, design.input_margins]
     for _ in range(3):
         stride /= tries + 1
         offsets = (reach + stride * np.arange(1, tries + 1))[..., None] * rays[:, None]
         starts = problem.x_bar + offsets.reshape(-1, rays.shape[1])
-        safe = share(problem, *simulate(design, starts, steps, "worst case")).max(axis=1) <= 1
+        dx = simulate(design, starts, steps, "worst case")[0] - problem.x_bar
+        safe = (dx @ rows.T <= margins).all(axis=(1, 2))
         reach += stride * safe.reshape(-1, tries).cumprod(axis=1).sum(axis=1, keepdims=True)
     return problem.x_bar + reach * rays
