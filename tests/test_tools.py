@@ -237,7 +237,8 @@ def test_nbval_fails_on_what_is_wrong_and_on_nothing_else(built, tmp_path):
     ]
     nbformat.write(notebook, tmp_path / "changed.ipynb")
     shutil.copy(course.ROOT / "conftest.py", tmp_path)
-    result = python("-m", "pytest", "--nbval", "-rA", "--color=no", cwd=tmp_path)
+    environment = os.environ | {"PYTEST_ADDOPTS": "-rA --color=no"}  # not those of the outer run
+    result = python("-m", "pytest", "--nbval", cwd=tmp_path, env=environment)
     assert result.returncode == 1, result.stdout + result.stderr
     for number, (_, text, accepted) in enumerate(changes):
         verdict = f"{'PASSED' if accepted else 'FAILED'} changed.ipynb::Cell {number}"
