@@ -16,6 +16,7 @@ class Observer:
     """An extended Kalman filter: estimate x with covariance P, process noise Q, output noise R."""
 
     def __init__(self, plant: Plant, x: ArrayLike, P: ArrayLike, Q: ArrayLike, R: ArrayLike):
+        validate.instance("plant", plant, Plant)
         self.plant, self.x = plant, validate.vector("x", x, plant.n)
         self.P = validate.positive_definite("P", P, plant.n)
         self.Q = validate.positive_definite("Q", Q, plant.n)
@@ -75,10 +76,12 @@ class OutputController:
 
     @property
     def state_level(self) -> float:
+        """V/gamma_s of the last estimate."""
         return self.inner.state_level
 
     @property
     def disturbance_level(self) -> float:
+        """w' Q_w w of the last correction. After a saturated step, w includes the input lost."""
         return self.inner.disturbance_level
 
     def watch(self, y: ArrayLike, u: ArrayLike) -> None:
