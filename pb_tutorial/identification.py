@@ -13,11 +13,11 @@ from tqdm.auto import tqdm
 
 from . import validate
 from .contracting import ContractingPlant
+from .descent import adam_for, interruptible
 from .model import Model, record
 from .plant import Plant
 from .rollout import as_signal, kinds_of, rollout
 from .threads import one_thread
-from .training import _is_interrupt
 from .validate import Array
 
 SHORTEST, HELD_OUT, SLOWEST = 100, 0.2, 0.9999
@@ -47,8 +47,9 @@ def identify(
     more of it costs some fit and makes the model easier to certify. A long record is simulated
     in overlapping windows, which each get ``washout`` samples to forget their start.
 
-    ``model.fit`` is scored on ``validation``, a second record (u, y), or else on the last fifth
-    of this one, which is then left out of the fit. An interrupt returns the best model so far.
+    ``model.fit`` is scored on ``validation``, a second record (u, y). Without one, a model of the
+    first four fifths is scored on the rest, and then refined on the whole record so that no data
+    is wasted. An interrupt returns the best model so far, with no ``fit`` if none was scored.
 
     Example: ``identify(*pb.examples.ph_data(6000, seed=0)).fit``.
     """
@@ -65,24 +66,36 @@ def identify(
     washout = max(200, used // 30) if washout is None else validate.count("washout", washout)
     if validation is not None:
         validation = record(*_pair("validation", validation), m, n_y, " of validation")
-    (u_centre, u_scale), (y_centre, y_scale) = _range("u", u[:used]), _range("y", y[:used])
+    (u_centre, u_scale), (y_centre, y_scale) = _range("u", u), _range("y", y)
     _range("The held-out y", y[used:] if validation is None else validation[1])
     if centre is not None:
         u_centre = validate.vector("The centre of u", _pair("centre", centre)[0], m)
         y_centre = validate.vector("The centre of y", centre[1], n_y)
 
     free = ContractingPlant(n, nu, m, n_y, rho, bool(bias), centre is None, seed)
-    u_norm, y_norm = (u[:used] - u_centre) / u_scale, (y[:used] - y_centre) / y_scale
-    with one_thread(), torch.enable_grad():
-        _minimise(_loss(free, u_norm, y_norm, washout, decay), free.theta, steps, progress)
+    u_norm, y_norm = (u - u_centre) / u_scale, (y - y_centre) / y_scale
+
+    def model_on(end: int) -> Model:
         p = {name: value.numpy(force=True) for name, value in free.explicit().items()}
-        u_centre, y_centre = u_centre + u_scale * p["u_shift"], y_centre + y_scale * p["y_shift"]
-        model = Model(free.plant(), u_centre, u_scale, y_centre, y_scale, p["x0"])
-        model = _rescaled(replace(model, x0=model.initial_state(u[:used], y[:used])), u[:used])
-        if validation is None:
-            return replace(model, fit=fit_percent(y[used:], model.predict(u)[used:]))
-        predicted = model.predict(validation[0], model.initial_state(*validation))
-        return replace(model, fit=fit_percent(validation[1], predicted))
+        centres = u_centre + u_scale * p["u_shift"], y_centre + y_scale * p["y_shift"]
+        model = Model(free.plant(), centres[0], u_scale, centres[1], y_scale, p["x0"])
+        return _rescaled(replace(model, x0=model.initial_state(u[:end], y[:end])), u[:end])
+
+    ends, fit = [used, length] if validation is None else [length], None
+    stopped = interruptible("Interrupted. This is the best model so far: check it before use.")
+    bar = tqdm(total=steps * len(ends), desc="identifying", leave=False, disable=not progress)
+    with one_thread(), torch.enable_grad():
+        with stopped, bar:
+            for end in ends:
+                loss = _loss(free, u_norm[:end], y_norm[:end], washout, decay)
+                _minimise(loss, free.theta, steps, bar)
+                if end < length:
+                    fit = fit_percent(y[end:], model_on(end).predict(u)[end:])
+        model = model_on(length)
+        if validation is not None:
+            predicted = model.predict(validation[0], model.initial_state(*validation))
+            fit = fit_percent(validation[1], predicted)
+    return replace(model, fit=fit)
 
 
 def fit_percent(y: Array, predicted: Array) -> Array:
@@ -128,42 +141,34 @@ def _loss(
     return loss
 
 
-def _minimise(loss: Callable[[], Tensor], theta: Tensor, steps: int, progress: bool) -> None:
+def _minimise(loss: Callable[[], Tensor], theta: Tensor, steps: int, bar: tqdm) -> None:
     """Adam finds a valley and L-BFGS follows it down. theta is left at the best point seen."""
     least, best = math.inf, theta.detach().clone()
-    bar = tqdm(total=steps, desc="identifying", unit="step", leave=False, disable=not progress)
 
-    def evaluate() -> float:
+    def evaluate() -> tuple[float, Tensor]:
         nonlocal least, best
-        theta.grad, value = None, loss()
-        value.backward()
+        value = loss()
         if value.item() < least:
             least, best = value.item(), theta.detach().clone()
-        bar.update(bar.n < steps)
-        return value.item()
+        bar.update(bar.n < bar.total)
+        return value.item(), torch.autograd.grad(value, theta)[0]
 
     # The logarithm keeps the gradient's size steady while the loss falls by decades.
     def log_loss(point: Array) -> tuple[float, Array]:
         theta.detach().copy_(torch.from_numpy(point))
-        value = evaluate()
-        return math.log(value), np.asarray(theta.grad) / value
+        value, gradient = evaluate()
+        return math.log(value), gradient.numpy() / value
 
     try:
-        adam = torch.optim.Adam([theta], 0.02, fused=True)
+        step = adam_for([theta])
         for _ in range(steps // 4):
-            evaluate()
-            torch.nn.utils.clip_grad_norm_(theta, 1.0)
-            adam.step()
+            gradient = evaluate()[1]
+            step([gradient * (1 / (gradient.norm() + 1e-6)).clamp(max=1)], 0.02)
         rest = steps - steps // 4
         options = dict(maxfun=rest, maxiter=rest, maxcor=40, ftol=0, gtol=0)
         minimize(log_loss, best.numpy().copy(), jac=True, method="L-BFGS-B", options=options)
-    except (KeyboardInterrupt, SystemError) as error:
-        if not _is_interrupt(error):
-            raise
-        print("Interrupted. This is the best model so far: look at its fit before you use it.")
     finally:
         theta.detach().copy_(best)
-        bar.close()
 
 
 def _rescaled(model: Model, u: Array) -> Model:

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
-from torch.optim.adam import adam
 from tqdm.auto import tqdm
 
 from . import validate
 from .boosting import Loop, Run, apply_operator, check_operator, evaluating
+from .descent import adam_for, interruptible
 from .design import Design
 from .ren import REN
 from .threads import one_thread
@@ -53,12 +52,13 @@ def train(
         size = loop.w_e.square().mean(dim=(0, 1)).sqrt().numpy()
         operator.set_scales(np.where(size > 0, size, 1), 1 / design.g_b)
 
-    step = _adam(parameters)
+    step = adam_for(parameters)
     history: list[float] = []
     least, best = math.inf, [p.detach().clone() for p in parameters]
     bar = tqdm(total=epochs, desc="training", unit="epoch", leave=False, disable=not progress)
+    stopped = interruptible("Interrupted. The operator keeps its best parameters so far.")
     try:
-        with one_thread(), torch.enable_grad():
+        with stopped, one_thread(), torch.enable_grad():
             for epoch in range(epochs):
                 value = loss(loop.run(operator))
                 history.append(_number(value, epoch))
@@ -66,7 +66,8 @@ def train(
                     least, best = history[-1], [p.detach().clone() for p in parameters]
                 if callback:
                     callback(epoch, history[-1])
-                step(value, lr * math.cos(math.pi / 2 * epoch / epochs))
+                gradients = torch.autograd.grad(value, parameters, materialize_grads=True)
+                step(gradients, lr * math.cos(math.pi / 2 * epoch / epochs))
                 if not all(np.isfinite(p.numpy(force=True)).all() for p in parameters):
                     raise ValueError(
                         f"The gradient of the loss is not finite at epoch {epoch}; look for a root "
@@ -74,43 +75,11 @@ def train(
                     )
                 bar.set_postfix_str(f"loss {history[-1]:.4g}", refresh=False)
                 bar.update()
-    except (KeyboardInterrupt, SystemError) as error:
-        if not _is_interrupt(error):
-            raise
-        print(f"Interrupted after {len(history)} epochs. The operator keeps its best parameters.")
     finally:
         for p, kept in zip(parameters, best, strict=True):
             p.detach().copy_(kept)
         bar.close()
     return np.array(history)
-
-
-def _adam(parameters: list[torch.nn.Parameter]) -> Callable[[Tensor, float], None]:
-    """torch's Adam through its functional form: the class is slower, and loads the compiler."""
-    data = [p.detach() for p in parameters]
-    means, squares = ([torch.zeros_like(p) for p in data] for _ in range(2))
-    counts = [torch.zeros((), dtype=torch.float32) for _ in data]
-    usual: dict[str, Any] = dict(
-        beta1=0.9, beta2=0.999, eps=1e-8, weight_decay=0.0, amsgrad=False, maximize=False
-    )
-
-    def step(value: Tensor, lr: float) -> None:
-        found = torch.autograd.grad(value, parameters, materialize_grads=True)
-        # The fused update reads memory in order, so each gradient must be laid out as its parameter.
-        grads = [
-            g if g.stride() == p.stride() else torch.empty_like(p).copy_(g)
-            for g, p in zip(found, data, strict=True)
-        ]
-        adam(data, grads, means, squares, [], counts, fused=True, lr=lr, **usual)
-
-    return step
-
-
-def _is_interrupt(error: BaseException | None) -> bool:
-    """Numba wraps an interrupt that arrives during a kernel call in SystemErrors."""
-    while isinstance(error, SystemError):
-        error = error.__cause__
-    return isinstance(error, KeyboardInterrupt)
 
 
 def _number(value: object, epoch: int) -> float:
