@@ -25,10 +25,12 @@ _NAMES = {
     "model": "Model",
     "identification": "identify",
     "excitation": "multilevel",
-    "observer": "Observer OutputController",
+    "observer": "Observer",
+    "output_controller": "OutputController",
     "logs": "read_log",
     "storage": "load save",
     "tank": "PhTank",
+    "mixer": "Mixer write_mixer_log",
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}
 _MODULES = ["examples", "explorers", "figures", "mpc"]

@@ -47,9 +47,9 @@ def identify(
     more of it costs some fit and makes the model easier to certify. A long record is simulated
     in overlapping windows, which each get ``washout`` samples to forget their start.
 
-    ``model.fit`` is scored on ``validation``, a second record (u, y). Without one, a model of the
-    first four fifths is scored on the rest, and then refined on the whole record so that no data
-    is wasted. An interrupt returns the best model so far, with no ``fit`` if none was scored.
+    ``model.fit`` is scored on ``validation``, a second record (u, y). Without one, it is the score
+    on the last fifth of this record of a quicker trial fit to the rest; the model itself learns
+    from every sample. An interrupt returns the best model so far, perhaps with no ``fit``.
 
     Example: ``identify(*pb.examples.ph_data(6000, seed=0)).fit``.
     """
@@ -72,26 +72,27 @@ def identify(
         u_centre = validate.vector("The centre of u", _pair("centre", centre)[0], m)
         y_centre = validate.vector("The centre of y", centre[1], n_y)
 
-    free = ContractingPlant(n, nu, m, n_y, rho, bool(bias), centre is None, seed)
     u_norm, y_norm = (u - u_centre) / u_scale, (y - y_centre) / y_scale
+    shift = centre is None and not bias
+    free, trial = (ContractingPlant(n, nu, m, n_y, rho, bool(bias), shift, seed) for _ in range(2))
 
-    def model_on(end: int) -> Model:
-        p = {name: value.numpy(force=True) for name, value in free.explicit().items()}
+    def model_of(fitted: ContractingPlant, end: int) -> Model:
+        p = {name: value.numpy(force=True) for name, value in fitted.explicit().items()}
         centres = u_centre + u_scale * p["u_shift"], y_centre + y_scale * p["y_shift"]
-        model = Model(free.plant(), centres[0], u_scale, centres[1], y_scale, p["x0"])
+        model = Model(fitted.plant(), centres[0], u_scale, centres[1], y_scale, p["x0"])
         return _rescaled(replace(model, x0=model.initial_state(u[:end], y[:end])), u[:end])
 
-    ends, fit = [used, length] if validation is None else [length], None
+    fit, more = None, (steps + 1) // 2 if validation is None else 0
     stopped = interruptible("Interrupted. This is the best model so far: check it before use.")
-    bar = tqdm(total=steps * len(ends), desc="identifying", leave=False, disable=not progress)
+    bar = tqdm(total=steps + more, desc="identifying", leave=False, disable=not progress)
     with one_thread(), torch.enable_grad():
         with stopped, bar:
-            for end in ends:
-                loss = _loss(free, u_norm[:end], y_norm[:end], washout, decay)
-                _minimise(loss, free.theta, steps, bar)
-                if end < length:
-                    fit = fit_percent(y[end:], model_on(end).predict(u)[end:])
-        model = model_on(length)
+            _minimise(_loss(free, u_norm, y_norm, washout, decay), free.theta, steps, bar)
+            if more:
+                loss = _loss(trial, u_norm[:used], y_norm[:used], washout, decay)
+                _minimise(loss, trial.theta, more, bar)
+                fit = fit_percent(y[used:], model_of(trial, used).predict(u)[used:])
+        model = model_of(free, length)
         if validation is not None:
             predicted = model.predict(validation[0], model.initial_state(*validation))
             fit = fit_percent(validation[1], predicted)

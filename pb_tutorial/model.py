@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import validate
+from .observer import Observer
 from .plant import Plant
+from .problem import Problem
+from .sets import Polytope
 from .validate import Array
 
 
@@ -18,6 +21,9 @@ def _columns(name: str, value: ArrayLike, size: int | None) -> Array:
             f"{name} must have shape (time, {size or 'channel'}), not {np.shape(value)}."
         )
     return signal
+
+
+Limits = Polytope | tuple[ArrayLike, ArrayLike]
 
 
 def record(
@@ -38,7 +44,7 @@ class Model:
     """``plant`` works in normalised units: u = u_centre + u_scale·u_norm, and likewise for y.
 
     ``x0`` is the state fitted to the start of the record, and ``fit`` is each output's FIT,
-    in per cent, on data that the identification did not use.
+    in per cent, on held-out data; see ``identify``.
     """
 
     plant: Plant
@@ -108,3 +114,73 @@ class Model:
             return np.r_[z, ((self.predict(u[:head], mean + z @ axes) - y[:head]) / error).ravel()]
 
         return mean + least_squares(misfit, np.zeros(len(axes)), max_nfev=20).x @ axes
+
+    def residuals(self, u: ArrayLike, y: ArrayLike) -> Array:
+        """The error in predicting each reading from those before it, in physical units.
+
+        The shape is (time - 1, n_y). They hold the modelling error, the disturbances and the
+        noise, so a high quantile of their size is a fair ``disturbance`` for ``problem``.
+        """
+        u, y = record(u, y, self.plant.m, self.plant.n_y)
+        observer, errors = self._follower(self.initial_state(u, y)), []
+        for u_k, y_k in zip(self.normalise_u(u), self.normalise_y(y), strict=True):
+            errors.append(y_k - self.plant.C @ observer.x)
+            observer.correct(y_k)
+            observer.predict(u_k)
+        return self.y_scale * np.array(errors)[1:]
+
+    def problem(
+        self,
+        setpoint: ArrayLike,
+        u_limits: Limits,
+        y_limits: Limits,
+        disturbance: ArrayLike,
+        radius: float | None = 2.0,
+    ) -> Problem:
+        """The control problem, in normalised units, from a specification in physical ones.
+
+        Limits are a pair (lower, upper) or a ``Polytope``. ``disturbance`` is how far each output
+        may miss its prediction in one sample. The set of w is then a ball that holds the
+        corrections which such misses cause at the setpoint.
+        """
+        setpoint = validate.vector("setpoint", setpoint, self.plant.n_y)
+        disturbance = validate.vector("disturbance", disturbance, self.plant.n_y)
+        if (disturbance <= 0).any():
+            raise ValueError(f"disturbance must be positive, not {validate.show(disturbance)}.")
+        U = _polytope("u_limits", u_limits, self.plant.m)
+        Y = _polytope("y_limits", y_limits, self.plant.n_y)
+        # Solving in physical units first puts any complaint about the setpoint in those units.
+        found = Problem(self._physical_plant(), setpoint, U, Y, 1.0)
+        x_bar, u_bar = found.x_bar[:-1], self.normalise_u(found.u_bar)
+
+        observer = self._follower(x_bar)
+        for _ in range(200):  # the gain settles
+            observer.correct(self.plant.C @ x_bar)
+            observer.predict(u_bar)
+        pushes = observer.gain * disturbance / self.y_scale
+        U = Polytope(U.G * self.u_scale, U.margins(self.u_centre))
+        Y = Polytope(Y.G * self.y_scale, Y.margins(self.y_centre))
+        y_bar, Q_w = self.normalise_y(setpoint), 1 / np.abs(pushes.T @ pushes).sum()
+        return Problem(self.plant, y_bar, U, Y, Q_w, radius, x_bar=x_bar, u_bar=u_bar)
+
+    def _follower(self, x: Array) -> Observer:
+        """A filter that believes every reading, and so blames each surprise on w."""
+        return Observer(self.plant, x, P=1.0, Q=1.0, R=1e-9)
+
+    def _physical_plant(self) -> Plant:
+        """The plant in physical u and y. A last state, always 1, carries the centre of y."""
+        p, grow = self.plant, ((0, 1), (0, 0))
+        B_u, B_tilde = p.B_u / self.u_scale, p.B_tilde / self.u_scale
+        updates = np.pad(p.A_x, (0, 1)), np.pad(B_u, grow), np.pad(p.B_sigma, grow)
+        A_tilde, C = np.pad(p.A_tilde, grow[::-1]), np.c_[self.y_scale[:, None] * p.C, self.y_centre]
+        biases = np.r_[p.b_x - B_u @ self.u_centre, 1], p.b_v - B_tilde @ self.u_centre
+        return Plant(*updates, A_tilde, B_tilde, C, p.activation, *biases)
+
+
+def _polytope(name: str, limits: Limits, size: int) -> Polytope:
+    if isinstance(limits, Polytope):
+        return limits
+    if not isinstance(limits, tuple | list) or len(limits) != 2:
+        raise ValueError(f"{name} must be a pair (lower, upper) or a Polytope.")
+    lower, upper = (validate.vector(f"Each side of {name}", side, size) for side in limits)
+    return Polytope.box(lower, upper)

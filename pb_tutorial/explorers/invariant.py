@@ -67,7 +67,8 @@ def _controls(start: Setting, signals: Signals) -> Values:
     if plant.n > 2:
         axes = [(re.sub("<.*?>", "", d[0]), i) for i, d in enumerate(directions(signals))]
         controls["across"] = Dropdown(options=axes, value=plant.n, description="plane")
-        controls["up"] = Dropdown(options=axes, value=int(np.abs(plant.C[0]).argmin()))
+        up = plant.n + 1 if plant.n_y > 1 else int(np.abs(plant.C[0]).argmin())
+        controls["up"] = Dropdown(options=axes, value=up)
     return controls
 
 

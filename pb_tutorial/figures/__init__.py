@@ -1,6 +1,6 @@
 """Figures for the notebooks. ``panels`` and ``draw`` make any plot in the course's style."""
 
-from .control import ANGLE, COMMAND, RATE, TIME, draw_ellipse, responses, rule, sweep
+from .control import ANGLE, COMMAND, RATE, TIME, channels, draw_ellipse, responses, rule, sweep
 from .diagram import architecture
 from .geometry import outline
 from .style import BASE, BOOSTED, CERTIFIED, INK, LIMIT, MODEL, MUTED, SECTOR, draw, panels, tint
@@ -8,6 +8,6 @@ from .style import BASE, BOOSTED, CERTIFIED, INK, LIMIT, MODEL, MUTED, SECTOR, d
 __all__ = [
     *("BASE", "BOOSTED", "CERTIFIED", "INK", "LIMIT", "MODEL", "MUTED", "SECTOR"),
     *("ANGLE", "COMMAND", "RATE", "TIME"),
-    *("architecture", "draw", "draw_ellipse", "outline", "panels", "responses", "rule"),
-    *("sweep", "tint"),
+    *("architecture", "channels", "draw", "draw_ellipse", "outline", "panels", "responses"),
+    *("rule", "sweep", "tint"),
 ]

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..design import Design
 from ..sets import Polytope
 from .geometry import ellipse
-from .style import CERTIFIED, INK, LIMIT, draw, panels, tint
+from .style import CERTIFIED, INK, LIMIT, MODEL, draw, panels, tint
 
 if TYPE_CHECKING:
     from ..boosting import Run
@@ -94,3 +94,16 @@ def responses(
     rule(figure, to_y(problem.y_bar), "setpoint", colour=INK, dash="dashdot")
     rule(figure, to_y(_bounds(problem.Y)))
     return rule(figure, to_u(_bounds(problem.U)), panel=2)
+
+
+def channels(
+    time: ArrayLike, labels: Sequence[str], curves: Mapping[str, tuple[np.ndarray, str]], unit: str
+) -> go.Figure:
+    """One panel per label, for curves given as name: (array of shape (time, channel), colour)."""
+    rows = (len(labels) + 1) // 2
+    figure = panels([(f"time ({unit})", y) for y in labels], rows=rows, height=90 + 210 * rows)
+    for name, (values, colour) in curves.items():
+        dash = "dot" if colour == MODEL else "solid"  # a good model would hide its data
+        for panel, column in enumerate(values.T, 1):
+            draw(figure, time, column, colour, name, panel, width=1.6, dash=dash)
+    return figure
