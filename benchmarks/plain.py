@@ -36,7 +36,10 @@ def closed_loop(design: pb.Design, operator: pb.REN, x0: Tensor, w: Tensor) -> p
     push = u_b + torch.tensor(problem.u_bar - design.K @ problem.x_bar)
     into_v = push @ torch.tensor(p.B_tilde.T) + torch.tensor(p.b_v)
     into_x = push @ torch.tensor(p.B_u.T) + torch.tensor(p.b_x) + w
-    A, At = torch.tensor(p.A_x + p.B_u @ design.K).T, torch.tensor(p.A_tilde + p.B_tilde @ design.K).T
+    A, At = (
+        torch.tensor(p.A_x + p.B_u @ design.K).T,
+        torch.tensor(p.A_tilde + p.B_tilde @ design.K).T,
+    )
     B_sigma, states = torch.tensor(p.B_sigma).T, [x0]
     for v, drive in zip(into_v.unbind(1)[:-1], into_x.unbind(1)[:-1]):
         s = torch.tanh(torch.addmm(v, states[-1], At))

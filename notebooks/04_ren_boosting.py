@@ -56,7 +56,7 @@ for _ in t[1:]:
     x.append(plant.step(x[-1], x[-1] @ design.K.T + u_b))
 
 figure = fig.panels([(fig.TIME, fig.ANGLE)], height=320)
-fig.draw(figure, t, np.array(x)[..., 0].T, fig.BOOSTED, "u_b = clip(3θ)")
+fig.draw(figure, t, np.array(x)[..., 0].T, fig.BOOSTED, "u<sub>b</sub> = clip(3θ)")
 fig.rule(figure, 0, "setpoint", colour=fig.INK, dash="dashdot")
 
 # %% [markdown]
@@ -254,7 +254,7 @@ for size in np.geomspace(0.1, 100, 30):
     gap = (first - second).abs()[:, 0]
     gaps.append((gap / gap.max()).clamp(min=1e-12))
 
-figure = fig.panels([("step k", "gap between outputs, relative to its peak")])
+figure = fig.panels([("step k", "output gap / its peak")])
 fig.draw(
     figure, np.arange(40), torch.stack(gaps), fig.tint(fig.BOOSTED, 0.5), "one random REN", width=1
 )
@@ -335,13 +335,13 @@ print("agrees with the package:", np.allclose(x, run.x) and np.allclose(u, run.u
 # internal model makes $w_e$ independent of $u_b$, so it is in $\ell_p$. A stable $M$ puts $u_b$ in $\ell_p$.
 # Proposition 2 does the rest.
 #
-# Here are 20 untrained RENs with their outputs amplified 30 times. Every start is on the ellipse, and the
+# Here are 20 untrained RENs with their outputs amplified 100 times. Every start is on the ellipse, and the
 # disturbance has its full size for 4 s and then stops.
 
 # %%
 edge_x0, edge_w = pb.scenarios(design, count=12, horizon=60, seed=1, boundary=True)
 edge_w[:, 20:] = 0
-loud = [pb.REN(2, 1, seed=seed, output_scale=30) for seed in range(20)]
+loud = [pb.REN(2, 1, seed=seed, output_scale=100) for seed in range(20)]
 runs = [pb.simulate(design, M, edge_x0, edge_w) for M in loud]
 print(f"largest V/γ_s after the start: {max(design.level(r.x[:, 1:]).max() for r in runs):.2f}")
 print(f"largest |u|:                   {max(np.abs(r.u).max() for r in runs):.2f}")
@@ -349,9 +349,7 @@ print(f"largest |θ| at the end:        {max(np.abs(r.y[:, -1]).max() for r in r
 
 bound, size = design.gain_bound(p=2), lambda signal: np.linalg.norm(signal, axis=(1, 2))
 shares = [size(r.x) / (bound.x_from_w * size(r.w_e) + bound.x_from_u_b * size(r.u_b)) for r in runs]
-print(
-    f"c_w = {bound.x_from_w:.1f}; largest share of Proposition 2's bound used: {np.max(shares):.3f}"
-)
+print(f"c_w = {bound.x_from_w:.1f}; largest share of the bound used: {np.max(shares):.3f}")
 
 loudest = int(np.argmax([np.abs(r.u_tilde).max() for r in runs]))
 fig.responses(design, {"the loudest REN, projected": (runs[loudest], fig.BOOSTED)})
@@ -365,13 +363,12 @@ fig.responses(design, {"the loudest REN, projected": (runs[loudest], fig.BOOSTED
 # %%
 unprojected = pb.simulate(design, loud[loudest], edge_x0, edge_w, projected=False)
 print(unprojected)
-print(
-    f"largest |u|: {np.abs(unprojected.u).max():.1f}   largest |θ|: {np.abs(unprojected.y).max():.2f}"
-)
+print(f"largest |u|: {np.abs(unprojected.u).max():.1f}")
+print(f"largest |θ|: {np.abs(unprojected.y).max():.2f}")
 fig.responses(design, {"the same REN, not projected": (unprojected, fig.BOOSTED)})
 
 # %% [markdown]
-# The operator is as stable as before, and the limits are broken. Stability of $M$ makes the error fade, and the
+# The operator is as stable as before, and both limits are broken. Stability of $M$ makes the error fade, and the
 # projection keeps the limits. Neither can do the other's job.
 #
 # ### Exercise 4.2 (predict): add a bias
@@ -400,8 +397,9 @@ fig.responses(design, {"the same REN, not projected": (unprojected, fig.BOOSTED)
 # ## 6. Train on anything, stop at any time
 #
 # Safety no longer depends on the weights, so training is plain unconstrained minimisation, and the loss can say
-# whatever we really want. Suppose that something fragile stands to the right of the pendulum: leaning right costs ten
-# times as much as leaning left. No linear gain can treat the two sides differently.
+# whatever we really want. Suppose that the pendulum carries a camera, which sees its target only within about 0.05 rad
+# of upright. Every larger angle is equally useless, so a step costs $\theta^2 / (\theta^2 + 0.05^2)$: nearly 0 on target
+# and nearly 1 off it. This is not convex, and no LMI could express it.
 #
 # A loss takes a run and returns one number. In each *epoch*, `pb.train` simulates all scenarios, has torch
 # differentiate the loss through the whole simulation, and takes one step with Adam, a variant of gradient descent.
@@ -411,7 +409,7 @@ fig.responses(design, {"the same REN, not projected": (unprojected, fig.BOOSTED)
 # %% tags=["trained"]
 def loss(run):
     theta = torch.as_tensor(run.y)
-    return (10 * theta.relu() + (-theta).relu()).mean()  # relu(a) is max(a, 0)
+    return (theta**2 / (theta**2 + 0.05**2)).mean()
 
 
 operator, snapshots = pb.REN(2, 1, seed=0), {}
@@ -440,9 +438,8 @@ fig.responses(
 )
 
 # %% [markdown]
-# The boost hurries the pendulum back from the right, and then holds it slightly to the left, so that the disturbance
-# seldom carries it over. It can keep that offset only because the disturbance keeps feeding it: with $w = 0$, the
-# boost would fade.
+# The boost brings the pendulum on target sooner from both sides. After that it keeps the motor busier than the base
+# controller does, to answer each push: we put no price on effort, and training gives us only what we ask for.
 #
 # Each copy that we kept is a REN, so Theorem 3 covers it too. Scrub through the epochs, and watch the loss fall while
 # the limits hold throughout. You can also run the training cell with `epochs=100_000` and press the stop button: the
@@ -496,7 +493,7 @@ with pb.exercise("4.3"):
 # %% [markdown] tags=["hint"]
 # <details><summary>Hint</summary>
 #
-# Combine `abs` and `relu`, then average.
+# For a tensor `a`, `a.abs()` is $|a|$ and `a.relu()` is $\max(a, 0)$. Combine them, then average.
 #
 # </details>
 
@@ -558,15 +555,14 @@ direct = torch.stack(direct, dim=1)
 replayed = pb.simulate(design, Replay(), x0[:3], w[:3])
 print("the same inputs, to rounding:", np.allclose(direct, replayed.u, rtol=0, atol=1e-12))
 figure = fig.panels([(fig.TIME, fig.COMMAND)], height=320)
-fig.draw(figure, t, replayed.u[0, :, 0], fig.BOOSTED, "through M, which sees only w_e", steps=True)
-fig.draw(
-    figure, t, direct[0, :, 0], fig.INK, "the policy, which sees x", marker="circle", width=1.5
-)
+fig.draw(figure, t, replayed.u[0, :, 0], fig.BOOSTED, "through M", steps=True)
+fig.draw(figure, t, direct[0, :, 0], fig.INK, "the policy itself", marker="circle", width=1.5)
 
 # %% [markdown]
-# So the *structure* gives up nothing among admissible policies. Three things still limit the result: a REN of a given
-# size is only some of the stable operators, gradient descent finds only a local minimum, and "admissible" means within
-# the box. Notebook 06 measures what these cost.
+# So the *structure* gives up nothing among admissible policies. Three things still limit the result. Gradient descent
+# finds only a local minimum. "Admissible" means within the box. And our RENs are only some of the stable operators: with
+# tanh neurons and no biases they are all *odd*, $M(-w_e) = -M(w_e)$, so no loss can teach them to favour one side.
+# Notebook 06 measures what these cost.
 #
 # ### Exercise 4.4 (code): another stable operator
 #

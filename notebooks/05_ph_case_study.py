@@ -80,16 +80,15 @@ tank = pb.PhTank()
 rest = tank.steady_state(15.6)
 later = solve_ivp(rates, (0, 150), rest, args=(17,), rtol=1e-9, atol=1e-12).y[:, -1]
 print(f"at rest with u = 15.6: pH {pH_of(*rest[:2]):.3f}, level {rest[2]:.1f} cm")
-print(
-    f"150 s after a step to 17: pH {pH_of(*later[:2]):.3f}; the package says {tank.simulate([17] * 11)[10]:.3f}"
-)
+print(f"150 s after a step to 17: pH {pH_of(*later[:2]):.3f}")
+print(f"the package says:         pH {tank.simulate([17] * 11)[10]:.3f}")
 
 # %% [markdown]
 # **What makes this hard to control?** Look at where the pH settles for each constant flow, and at two steps of equal
 # size.
 
 # %%
-flows = np.linspace(12.5, 17.6, 200)
+flows = np.linspace(12.1, 17.6, 200)
 figure = fig.panels(
     [(FLOW, "steady pH"), (MINUTES, PH)], ["Titration curve", "Steps from u = 15.6"]
 )
@@ -98,15 +97,8 @@ fig.draw(figure, [16.6], [8.23], fig.MODEL, "inflection", marker="diamond", widt
 fig.rule(figure, 7, "setpoint", colour=fig.MUTED, dash="dashdot")
 fig.rule(figure, [12.5, 17], "flow limits", vertical=True)
 for step, dash in [(1.4, "solid"), (-1.4, "dot")]:
-    fig.draw(
-        figure,
-        np.arange(33) / 4,
-        tank.simulate([15.6 + step] * 33),
-        fig.INK,
-        f"{step:+} mL/s",
-        2,
-        dash=dash,
-    )
+    response = tank.simulate([15.6 + step] * 33)
+    fig.draw(figure, np.arange(33) / 4, response, fig.INK, f"{step:+} mL/s", 2, dash=dash)
 figure
 
 # %% [markdown]
@@ -203,8 +195,8 @@ model = stored  # or: fitted
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# It falls a lot, to about CENTREFIT %. The tank's responses from pH 7 differ by a factor of nearly four, and an odd model must make
-# them equal. No number of neurons changes that symmetry. Biases do, and notebook 07 uses them.
+# It falls a lot, to about 75 %. The tank's responses from pH 7 differ by a factor of nearly four, and an odd model must make
+# them equal. No number of neurons changes that symmetry: three times as many gain only a few points. Biases do, and notebook 07 uses them.
 #
 # </details>
 
@@ -233,14 +225,13 @@ design = pb.find_design(problem, g_b=1 / u_M)
 print(design.trace)
 
 reach = y_scale * np.sqrt(design.gamma_s * model.plant.C @ design.Q_s @ model.plant.C.T).item()
-print(
-    f"\nholding pH 7 takes {model.physical_u(problem.u_bar)[0]:.2f} mL/s; the boost adds up to ±{u_M * u_scale:.2f}"
-)
+print(f"\nholding pH 7 takes {model.physical_u(problem.u_bar)[0]:.2f} mL/s")
+print(f"the boost adds up to ±{u_M * u_scale:.2f} mL/s")
 print(f"the ellipsoid spans pH {7 - reach:.2f} to {7 + reach:.2f}")
 
 # %% [markdown]
-# Unlike the pendulum, the tank is stable, and the global sector $H_s = I$ is enough. The ellipsoid touches the lower pH limit.
-# It is symmetric about the setpoint, so it leaves the upper part of the allowed range unused.
+# Unlike the pendulum, the tank is stable, and the global sector $H_s = I$ is enough. The ellipsoid touches the lower pH limit
+# and the upper flow limit. It is symmetric about the equilibrium, so it leaves the far end of both ranges unused.
 #
 # Here is the explorer of notebook 03 on this model. With ten states we can look at only one plane at a time: the *projection*
 # is the ellipsoid's shadow on that plane, and the *slice* is its cut through the equilibrium. Find the window of feasible
@@ -288,11 +279,11 @@ def make_loss(design, tracking=1.0, movement=0.1, excess=0.05, error=errors["con
     return loss
 
 
+looks = [(fig.BOOSTED, "solid"), (fig.MUTED, "dot"), (fig.MUTED, "solid"), (fig.INK, "dash")]
 figure = fig.panels([("pH error e", "cost")] * 2, ["Large errors", "Small errors"])
 for panel, span in [(1, 0.6), (2, 0.04)]:
     e = np.linspace(-span, span, 201)
-    for (name, error), dash in zip(errors.items(), ["solid", "dot", "dash", "longdash"]):
-        colour = fig.BOOSTED if name == "concentration" else fig.MUTED
+    for (name, error), (colour, dash) in zip(errors.items(), looks):
         fig.draw(figure, e, error(e), colour, name, panel, dash=dash)
 figure
 
@@ -345,9 +336,8 @@ def draw_scenarios(count, seed):
 def trained(name, seed, progress=False):
     """The seed sets both the first weights and the training scenarios."""
     operator, loss = pb.REN(10, 1, seed=seed), make_loss(design, error=errors[name])
-    pb.train(
-        design, operator, loss, *draw_scenarios(256, seed), epochs=250, lr=0.01, progress=progress
-    )
+    x0, w = draw_scenarios(256, seed)
+    pb.train(design, operator, loss, x0, w, epochs=250, lr=0.01, progress=progress)
     return operator
 
 
@@ -356,10 +346,7 @@ starts, disturbances = draw_scenarios(20, seed=100)
 paper_test = starts, disturbances[0]
 base, boosted = (pb.simulate(design, M, *paper_test) for M in (None, operator))
 print(boosted)
-print(
-    "limits kept:",
-    bool(problem.U.contains(boosted.u).all() and problem.Y.contains(boosted.y).all()),
-)
+print("limits kept:", problem.U.contains(boosted.u).all() and problem.Y.contains(boosted.y).all())
 fig.responses(design, {"boosted": (boosted, fig.BOOSTED)}, 0.25, (MINUTES, PH, FLOW), model)
 
 # %% [markdown]
@@ -368,25 +355,21 @@ fig.responses(design, {"boosted": (boosted, fig.BOOSTED)}, 0.25, (MINUTES, PH, F
 
 # %%
 t = np.arange(60) / 4
-figure = fig.panels([(MINUTES, PH), (MINUTES, "boost u_b (mL/s)")])
+figure = fig.panels([(MINUTES, PH), (MINUTES, "boost (mL/s)")])
 for name, run, colour in [("base", base, fig.BASE), ("boosted", boosted, fig.BOOSTED)]:
     fig.draw(figure, t, model.physical_y(run.y)[..., 0], fig.tint(colour, 0.7), name, width=1.2)
 fig.rule(figure, 7, "setpoint", colour=fig.INK, dash="dashdot")
-fig.draw(
-    figure,
-    t,
-    u_scale * boosted.u_b[..., 0],
-    fig.tint(fig.BOOSTED, 0.7),
-    "boosted",
-    2,
-    width=1.2,
-    steps=True,
-)
+boosts = u_scale * boosted.u_b[..., 0]
+fig.draw(figure, t, boosts, fig.tint(fig.BOOSTED, 0.7), "boosted", 2, width=1.2, steps=True)
 fig.rule(figure, [-u_M * u_scale, u_M * u_scale], "the box", 2, fig.CERTIFIED)
 figure.update_layout(xaxis_range=[0, 5], yaxis_range=[6.8, 7.2], xaxis2_range=[0, 5])
 
 # %% [markdown]
-# ZOOMTEXT
+# For the first minute or so the boost is often at the edge of its box, and the blue runs close in on the setpoint sooner than the
+# orange ones, from both sides. After three minutes the start is forgotten, and both controllers ride on the same disturbance.
+#
+# One feature of the paper's figure is missing. There, the boost pushes the trajectories to the alkaline side of the setpoint. Ours does
+# not, and the next section shows why.
 #
 # ## 7. How much less acid?
 #
@@ -407,10 +390,8 @@ def acid(operator, test):
     return np.maximum(10**-e - 1, 0).sum(axis=1).mean()
 
 
-seeds, tests = (
-    range(5),
-    {"20 trajectories": paper_test, "500 unseen": draw_scenarios(500, seed=101)},
-)
+seeds = range(5)
+tests = {"20 trajectories": paper_test, "500 unseen": draw_scenarios(500, seed=101)}
 operators = {name: [trained(name, seed) for seed in seeds] for name in tqdm(errors, leave=False)}
 ours, rivals = operators.pop("concentration"), operators | {"base controller": [None] * len(seeds)}
 
@@ -435,7 +416,17 @@ for panel in (1, 2):
 figure.update_xaxes(tickvals=[0, 1, 2, 3], ticktext=list(reductions)).update_yaxes(matches="y")
 
 # %% [markdown]
-# RESULTTEXT
+# **The answer depends on the baseline, and ranges from nothing to about 11 %.**
+#
+# - Against $e^2$ we gain most, but not because of the asymmetry. Near the setpoint $e^2$ is tiny beside the price of moving the
+#   valve, so that operator hardly tracks. Multiplying it by 10 removes more than half of our lead on the 500 scenarios.
+# - Against $\ln(10)|e|$, which has our slope but no asymmetry, we gain nothing. Most errors are small, and there the two losses agree.
+#   Our REN is also an odd function (notebook 04), so it could not lean to the alkaline side if that paid.
+# - Twenty trajectories that share one disturbance can mislead. Against $10 e^2$ they show about twice the gain that 500 scenarios do.
+#
+# One entry lands near 7.9. That is a coincidence: it moves with the test set, and we know neither the paper's baseline nor its model.
+# **We do not reproduce the paper's figure.** What we can say is that the boost removes about a tenth of the base controller's acid deviation, and
+# that a figure of this size against another loss says as much about that loss as about the method.
 #
 # ### Exercise 5.3 (code): the other side of the ledger
 #
@@ -475,7 +466,8 @@ with pb.exercise("5.3"):
 #     return np.maximum(1 - 10 ** (7 - pH), 0).sum(axis=1).mean()
 # ```
 #
-# Try it on `model.physical_y(base.y)` and on `model.physical_y(boosted.y)`. ALKALINETEXT
+# Try it on `model.physical_y(base.y)` and on `model.physical_y(boosted.y)`. The boost lowers this measure too, if only a little, so it did not buy
+# its result with extra base.
 #
 # </details>
 

@@ -616,7 +616,9 @@ for width in widths[1:]:
     print(f"{width} u_M: MPC costs {online[-1]:.4f}; failed solves: {wider.failures + failures}")
 
 base = costs["base"].mean()
-figure = fig.panels([("half-width of the box, in multiples of u_M", "cost per step")], height=380)
+figure = fig.panels(
+    [("half-width of the box, in multiples of u<sub>M</sub>", "cost per step")], height=380
+)
 for values, colour, dash, name in [
     (online, fig.MODEL, "dot", "MPC in the box"),
     (foreseen, fig.MUTED, "solid", "clairvoyant boost"),

@@ -96,7 +96,7 @@ fig.channels(minutes[first], y_labels + u_labels, {"log": (np.c_[y, u][first], f
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# The FIT will be excellent, and the model useless. The log shows only the effect of the *sum* of the two inputs. Any split of that effect
+# That FIT will be excellent (we got over 98 %), and the model useless. The log shows only the effect of the *sum* of the two inputs. Any split of that effect
 # between the valves fits equally well, on the held-out samples too. The mix never changes, so nothing shows how to move the
 # temperature. The LMIs might still certify a controller, since a certificate is a statement about the model. Held-out data test a model only
 # on inputs like those in the log.
@@ -232,8 +232,11 @@ for label, centre, swing in zip(y_labels + u_labels, centres, swings):
 # | (d) or the radius | the state strays too far for the sectors or the data | fewer states, or a larger `decay` in `pb.identify` |
 # | (a) | no gain gives the decay | another `seed`, fewer neurons, or a longer sampling period |
 #
-# Lowering `DISTURBANCE` below what the log shows buys a certificate whose assumption you know to be false. The explorer shows how much room
-# your design has.
+# The certificate assumes the worst: a push of full size, in the same direction, for ever. A slow plant adds such pushes up, so on a slow, noisy
+# rig the 99 % point may well be out of reach. You can then lower `DISTURBANCE` by the factor in the message, as long as you know what you
+# have bought: a certificate whose assumption sometimes fails, with the run-time check to tell you when.
+#
+# The explorer shows how much room your design has.
 
 # %%
 labels = {"y": y_labels, "u": u_labels}
@@ -247,10 +250,12 @@ pb.explorers.rpi(problem, design.g_b, design.h_s, design.gamma_s, **units)
 # $Gu \le b$ in physical units. `model.problem` accepts one, and here you do its conversion yourself: with
 # $u = \text{centre} + \text{scale} \cdot u_n$, entry by entry, find the polytope for the normalised input $u_n$.
 
+
 # %% tags=["answer"]
 def normalised(G, b, centre, scale):
     """The pair (G_n, b_n) for which G_n u_n <= b_n exactly when G u <= b."""
     raise NotImplementedError  # replace this line
+
 
 # %% tags=["check"]
 with pb.exercise("7.3"):
@@ -332,6 +337,7 @@ print("saved and loaded again:", name)
 # This is the loop for the lab. It needs an object with two methods: `read()` returns the outputs, and `apply(u)` sets the inputs and waits one
 # sample. First the inputs are held by hand while the filter settles. Then the controller takes over, and we log the run-time check of notebook 06.
 
+
 # %%
 def operate(controller, rig, manual, steps):
     """Rows of (y, u, the two levels of the check), from the takeover on."""
@@ -346,6 +352,7 @@ def operate(controller, rig, manual, steps):
         rig.apply(inputs)
         rows.append([*reading, *inputs, controller.state_level, controller.disturbance_level])
     return np.array(rows)
+
 
 # %% [markdown]
 # For the example we have the simulated rig, whose equations the controller has never seen. With your own log, this cell waits for your hardware.

@@ -172,7 +172,10 @@ class Model:
         p, grow = self.plant, ((0, 1), (0, 0))
         B_u, B_tilde = p.B_u / self.u_scale, p.B_tilde / self.u_scale
         updates = np.pad(p.A_x, (0, 1)), np.pad(B_u, grow), np.pad(p.B_sigma, grow)
-        A_tilde, C = np.pad(p.A_tilde, grow[::-1]), np.c_[self.y_scale[:, None] * p.C, self.y_centre]
+        A_tilde, C = (
+            np.pad(p.A_tilde, grow[::-1]),
+            np.c_[self.y_scale[:, None] * p.C, self.y_centre],
+        )
         biases = np.r_[p.b_x - B_u @ self.u_centre, 1], p.b_v - B_tilde @ self.u_centre
         return Plant(*updates, A_tilde, B_tilde, C, p.activation, *biases)
 

@@ -138,7 +138,7 @@ class Program:
         return float(np.sqrt(max(float(np.asarray(self.t.value)), 0)))
 
     def culprits(self) -> list[tuple[str, int]]:
-        """After ``shortfall``: the rows that hold the factor up, as (condition, row), worst first."""
+        """After ``shortfall``: each (condition, row) that holds the factor up, worst first."""
         problem = self.problem
         sizes = {"d": problem.plant.nu, "e": len(problem.Y.b), "f": len(problem.U.b), "radius": 1}
         names = [(name, row) for name, size in sizes.items() for row in range(size)]

@@ -17,6 +17,8 @@ GAMMAS = (2, 3, 5, 8, 15, 30, 60, 120, 250, 500, 1000)
 # Each h_i is raised by narrowing the room between v_eq,i and v̄(h_i), so (g) always holds.
 ROOMS = (np.inf, 3, 2, 1.4, 1, 0.7, 0.4, 0.2)
 BOX_SHARES = (1 / 2, 1 / 4, 1 / 8, 1 / 16, 1 / 64, 1 / 256)
+# The shortfall factor of a setting, the rows that cause it, and the setting.
+Try = tuple[float, list[tuple[str, int]], Setting]
 
 
 def largest_box(problem: Problem) -> Array:
@@ -33,9 +35,7 @@ def _h_for(problem: Problem, room: ArrayLike) -> Array:
     return 1 / (1 - problem.plant.slope(np.abs(problem.v_eq) + np.asarray(room)))
 
 
-def _sweep(
-    problem: Problem, g_b: Array, h_s: Array
-) -> tuple[float, list[tuple[str, int]], Setting]:
+def _sweep(problem: Problem, g_b: Array, h_s: Array) -> Try:
     """Raise gamma_s until the LMIs are feasible or begin to get worse; return the closest try."""
     # Condition (a) is easiest at the slowest decay, so one solve can rule out the whole row.
     last = Setting(problem, g_b, h_s, GAMMAS[-1])
@@ -54,8 +54,8 @@ def _sweep(
     return best
 
 
-def _step_3(problem: Problem, g_b: Array) -> Iterator[tuple[float, list[tuple[str, int]], Setting]]:
-    """Narrow the sectors step by step. A neuron whose range (d) is in the way goes back to h = 1."""
+def _step_3(problem: Problem, g_b: Array) -> Iterator[Try]:
+    """Narrow the sectors step by step. A neuron whose (d) is in the way goes back to h = 1."""
     for room in ROOMS:
         h_s = _h_for(problem, room)
         factor, rows, s = _sweep(problem, g_b, h_s)
@@ -85,7 +85,7 @@ def find_design(problem: Problem, g_b: ArrayLike | None = None) -> Design:
         given = Setting(problem, g_b, 1, GAMMAS[0])
         given.require_positive_margins()
         boxes, trace = [given.g_b], ["Step 1: g_b is given"]
-    misses = []
+    misses: list[Try] = []
     for box in boxes:
         if misses:
             trace.append("Step 4: nothing found, so shrink the box")
@@ -108,11 +108,12 @@ def find_design(problem: Problem, g_b: ArrayLike | None = None) -> Design:
                 "stabilise this equilibrium, or choose another setpoint.",
                 "a",
             )
+    remedy = "Shrink" if g_b is None else "Raise g_b, shrink"
     raise Infeasible(
         f"No design was found. The closest try was g_b = {show(s.g_b)}, h_s = {show(s.h_s)}, "
         f"gamma_s = {s.gamma_s:g}, where condition {describe(problem, *rows[0])} fails: the "
         f"margins would have to be {factor:.2f} times as wide. "
-        f"{'Shrink' if g_b is None else 'Raise g_b, shrink'} the disturbance set or widen that limit.",
+        f"{remedy} the disturbance set or widen that limit.",
         rows[0][0],
         factor,
     )
@@ -126,7 +127,8 @@ def largest_design(problem: Problem, g_b: ArrayLike | None = None, budget: int =
     budget = validate.count("budget", budget, 0)
     best = find_design(problem, g_b)
     trace = [best.trace, f"Climb from volume {best.volume:.3g}"]
-    seen, stride = set(), 2.0
+    seen: set[tuple[float, ...]] = set()
+    stride = 2.0
     while stride > 1.05 and len(seen) < budget:
         start = best
         for i in range(-1, problem.plant.nu):

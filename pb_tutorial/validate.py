@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]  # always float64, but the stubs of np.linalg promise no more
 
 
 def array(name: str, value: Any) -> Array:

@@ -129,8 +129,8 @@ class RpiExplorer(Explorer):
             caption = self._describe(design) + self._draw_runs(design, values["push"])
         else:
             plane.draw_lines(figure, "e", s.problem.Y.G @ s.problem.plant.C, s.output_margins, 1.5)
-            text = dict(mode="text", text="<b>no certificate</b>", textfont_size=18)
-            draw(figure, *(plane.centre + [0, 0.9] * plane.half), INK, **text)
+            x, y = plane.centre + [0, 0.9] * plane.half
+            draw(figure, x, y, INK, mode="text", text="<b>no certificate</b>", textfont_size=18)
             caption = f"<b>Infeasible.</b> {self.signals.in_units(self.why)}"
         self.signals.draw_limits(figure)
         return caption + self._draw_map(s, values), "good" if design else "bad"
@@ -174,10 +174,8 @@ class RpiExplorer(Explorer):
 
     def _draw_runs(self, design: Design, push: str) -> str:
         figure, plane, signals, x_bar = self.figure, self.plane, self.signals, self.problem.x_bar
-        starts, clicked = (
-            x_bar + plane.rim(design.gamma_s * design.Q_s, 13)[:12],
-            self.clicked_start,
-        )
+        starts = x_bar + plane.rim(design.gamma_s * design.Q_s, 13)[:12]
+        clicked = self.clicked_start
         count, starts = len(starts), starts if clicked is None else np.vstack([starts, clicked])
         x, u = simulate(design, starts, len(signals.time), push)
         curves, colour = signals.curves(design, x, u), BASE if push == "none" else BOOSTED
@@ -213,10 +211,8 @@ class RpiExplorer(Explorer):
         return text
 
     def _find(self, name: str, values: Values) -> Design | None:
-        s, largest = (
-            self._setting(values),
-            partial(largest_design, budget=150 if self.quick else 30),
-        )
+        s = self._setting(values)
+        largest = partial(largest_design, budget=150 if self.quick else 30)
         if (key := (name, *s.g_b, values["w"])) in (known := self.found):
             return known[key]
         try:

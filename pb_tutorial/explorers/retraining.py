@@ -59,6 +59,10 @@ def retrain(
 class RetrainExplorer(Explorer):
     """``design`` and ``operator`` are the result on show, or None if there is no certificate."""
 
+    design: Design | None
+    operator: REN | None
+    result: tuple[Values, str, str, tuple[Array, Array, Array] | None]
+
     def __init__(
         self,
         design: Design,
@@ -119,13 +123,15 @@ class RetrainExplorer(Explorer):
         finally:
             self._report("")
 
-    def _compare(self, design: Design, loss: Callable[[Run], torch.Tensor]) -> tuple:
+    def _compare(
+        self, design: Design, loss: Callable[[Run], torch.Tensor]
+    ) -> tuple[str, str, tuple[Array, Array, Array]]:
         problem, cut = design.problem, len(self.x0) - len(self.x0) // 4
         # A start that the new ellipsoid leaves out is pulled towards x̄ until it is inside.
         shrink = np.sqrt(np.maximum(design.level(self.x0) / 0.999, 1))[:, None]
         x0, w = problem.x_bar + (self.x0 - problem.x_bar) / shrink, self.w
         operator = REN(problem.plant.n, problem.plant.m)
-        options = dict(progress=False, callback=self._each_epoch)
+        options: Values = dict(progress=False, callback=self._each_epoch)
         history = train(design, operator, loss, x0[:cut], w[:cut], self.epochs, **options)
         with torch.no_grad():
             unseen = Loop(design, x0[cut:], w[cut:])
@@ -138,7 +144,7 @@ class RetrainExplorer(Explorer):
         scores = f"Loss on unseen scenarios: base {before:.4g}, boosted {after:.4g}."
         if after > before:
             scores += " It has overfitted: give it more scenarios."
-        return f"<b>{head}</b> {scores} {text}", tone, (history, *curves)
+        return f"<b>{head}</b> {scores} {text}", tone, (history, curves[0], curves[1])
 
     def draw(self, values: Values) -> tuple[str, str]:
         figure, signals = self.figure, self.signals

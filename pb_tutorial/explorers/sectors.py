@@ -38,9 +38,9 @@ class SectorExplorer(Explorer):
         end = min(v_bar, REACH)
         inside = np.linspace(-end, end, 121)
         wedge = np.array([[0, 1, 1, -1, -1, 0], [0, 0, 1 / h, -1 / h, 0, 0]]) * end
-        draw(figure, *wedge, CERTIFIED, "sector: slopes 0 to 1/h", width=1.5, fill=0.2)
-        band = [-end, end, end, -end, -end], [0, 0, 1 / h, 1 / h, 0]
-        draw(figure, *band, CERTIFIED, None, 2, width=1.5, fill=0.2)
+        draw(figure, wedge[0], wedge[1], CERTIFIED, "sector: slopes 0 to 1/h", width=1.5, fill=0.2)
+        across, up = [-end, end, end, -end, -end], [0, 0, 1 / h, 1 / h, 0]
+        draw(figure, across, up, CERTIFIED, None, 2, width=1.5, fill=0.2)
         for panel, curve, bound in (
             (1, lambda v: v - sigma.value(v), v / h),
             (2, lambda v: 1 - sigma.slope(v), 1 / h),

@@ -105,7 +105,9 @@ class Signals:
         for i, title in enumerate(self.titles):
             top, last = 1 - i * (1 + gap) / count, i == count - 1
             x = dict(domain=span, range=self.time[[0, -1]], showticklabels=last)
-            y = dict(domain=[max(top - (1 + gap) / count + gap, 0), top], nticks=5 if count < 4 else 3)
+            y = dict(
+                domain=[max(top - (1 + gap) / count + gap, 0), top], nticks=5 if count < 4 else 3
+            )
             place(figure, first + i, title, x | {"title_text": self.time_label * last}, y)
 
     def fit(self, figure: go.Figure, curves: Array, zoom: bool = False) -> None:

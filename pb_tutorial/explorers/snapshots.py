@@ -66,10 +66,10 @@ class EpochExplorer(Explorer):
             self.views[epoch] = curves, boosts, verdict(design, run)
 
         figure = blank(max(440, 85 * len(signals.titles)))
-        x = dict(domain=[0, 0.42], title_text="epoch")
+        x: Values = dict(domain=[0, 0.42], title_text="epoch")
         x["range"] = [-0.02 * len(history), 1.02 * len(history)]
         pad = 0.1 * np.ptp(history) or 1
-        y = dict(domain=[0.57, 1], range=[history.min() - pad, history.max() + pad])
+        y: Values = dict(domain=[0.57, 1], range=[history.min() - pad, history.max() + pad])
         place(figure, 1, "Training loss", x, y)
         signals.lay_out(figure, 3, [0.5, 1], base.x.shape[1])
         signals.fit(figure, np.hstack([self.base, *(view[0] for view in self.views.values())]))

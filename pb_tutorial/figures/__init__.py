@@ -4,10 +4,3 @@ from .control import ANGLE, COMMAND, RATE, TIME, channels, draw_ellipse, respons
 from .diagram import architecture
 from .geometry import outline
 from .style import BASE, BOOSTED, CERTIFIED, INK, LIMIT, MODEL, MUTED, SECTOR, draw, panels, tint
-
-__all__ = [
-    *("BASE", "BOOSTED", "CERTIFIED", "INK", "LIMIT", "MODEL", "MUTED", "SECTOR"),
-    *("ANGLE", "COMMAND", "RATE", "TIME"),
-    *("architecture", "channels", "draw", "draw_ellipse", "outline", "panels", "responses"),
-    *("rule", "sweep", "tint"),
-]
