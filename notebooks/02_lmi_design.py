@@ -555,7 +555,7 @@ print(first)
 #
 # They are infeasible. With so small a leak, $(\star)$ can only promise that $V$ stays below 200 times
 # what one push adds. The ellipsoid has to be that large to be provably invariant, and then it no longer
-# fits: the message names (d) and (e). Feasibility is a *window* in $\gamma_s$, which is why "raise it
+# fits in the range of the motor's sector: the message names (d). Feasibility is a *window* in $\gamma_s$, which is why "raise it
 # until it works" is not an algorithm.
 #
 # </details>

@@ -368,8 +368,9 @@ figure.update_layout(xaxis_range=[0, 5], yaxis_range=[6.8, 7.2], xaxis2_range=[0
 # For the first minute or so the boost is often at the edge of its box, and the blue runs close in on the setpoint sooner than the
 # orange ones, from both sides. After three minutes the start is forgotten, and both controllers ride on the same disturbance.
 #
-# One feature of the paper's figure is missing. There, the boost pushes the trajectories to the alkaline side of the setpoint. Ours does
-# not, and the next section shows why.
+# One feature of the paper's figure is missing. There, the boost pushes the trajectories to the alkaline side of the setpoint. Ours
+# approaches from both sides. We have neither the paper's model nor its operator, so we cannot explain theirs. The next section
+# gives two reasons why ours has no such lean.
 #
 # ## 7. How much less acid?
 #

@@ -49,7 +49,8 @@ def equilibrium(plant: Plant, y_bar: ArrayLike, U: Polytope | None = None) -> tu
     for attempt, spread in enumerate([0, 0, *np.geomspace(0.3, 10, 10)]):
         z = start + spread * rng.normal(size=n + m)
         for pull in (1e-2, 0.0) if attempt % 2 else (0.0,):
-            z = least_squares(residual, z, jacobian, args=(pull,), gtol=None, max_nfev=60).x
+            with np.errstate(invalid="ignore"):  # SciPy divides 0 by 0 once z is exact
+                z = least_squares(residual, z, jacobian, args=(pull,), gtol=None, max_nfev=60).x
         for _ in range(3):
             z = z - np.linalg.lstsq(jacobian(z, 0), residual(z, 0))[0]
         if _is_equilibrium(plant, z[:n], z[n:], y_bar):

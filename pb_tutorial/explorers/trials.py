@@ -19,7 +19,8 @@ def simulate(design: Design, x0: Array, steps: int, push: str) -> tuple[Array, A
     rng, spread = np.random.default_rng(0), np.linalg.inv(problem.Q_w)
     x, xs, us = x0, [], []
     for _ in range(steps):
-        u, w = problem.u_bar + (x - problem.x_bar) @ design.K.T, np.zeros(plant.n)
+        u = problem.u_bar + (x - problem.x_bar) @ design.K.T
+        w: Array = np.zeros(plant.n)
         if push == "worst case":
             # The tiny offset picks a direction at the equilibrium, where V has no slope.
             uphill = (plant.step(x, u) - problem.x_bar + 1e-12) @ design.P_s

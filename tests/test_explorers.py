@@ -1,0 +1,140 @@
+"""What the explorers compute and say, without a browser."""
+
+import threading
+
+import numpy as np
+import pytest
+
+import pb_tutorial as pb
+from pb_tutorial.explorers import invariant
+from pb_tutorial.explorers.worker import Worker
+
+
+@pytest.fixture
+def rpi(pendulum):
+    explorer = pb.explorers.rpi(pendulum.problem, 20, [1, 1.6], 8)
+    move(explorer, {})
+    yield explorer
+    explorer.close()
+
+
+def move(explorer, values):
+    explorer.move(values)
+    explorer.wait()
+    assert not explorer.error
+
+
+def points(explorer, name):
+    """The points of the first trace with this name, or None."""
+    traces = [np.c_[t.x, t.y].astype(float) for t in explorer.figure.data if t.name == name]
+    return traces[0][~np.isnan(traces[0]).any(axis=1)] if traces else None
+
+
+def test_the_drawn_ellipse_is_the_certified_one_and_the_axes_stay(rpi, pendulum):
+    before, axes = points(rpi, "certified set"), rpi.figure.layout.yaxis.range
+    np.testing.assert_allclose(pendulum.level(before), 1, atol=1e-3)
+    move(rpi, {"gamma_s": 3})
+    np.testing.assert_allclose(rpi.design.level(points(rpi, "certified set")), 1, atol=1e-3)
+    np.testing.assert_allclose(points(rpi, "previous"), before)
+    assert rpi.design.gamma_s == 3 and rpi.figure.layout.yaxis.range == axes
+    rpi.reset()
+    rpi.wait()
+    assert "area 1.73" in rpi.caption and "(d) neuron 2" in rpi.caption
+
+
+def test_an_infeasible_setting_leaves_no_ellipse_that_looks_valid(rpi):
+    move(rpi, {"g_b": 3})
+    assert (rpi.design, rpi.tone, points(rpi, "certified set")) == (None, "bad", None)
+    assert "Condition (d)" in rpi.caption and "times as wide" in rpi.caption
+
+
+def test_the_simulated_safe_region_holds_the_ellipse(rpi, pendulum):
+    levels = pendulum.level(points(rpi, "safe by simulation"))
+    assert levels.min() > 0.95 and levels.max() > 2
+
+
+@pytest.mark.parametrize(
+    ("at", "words"),
+    [
+        ([0.55, 0.5], "inside and keeps the limits"),
+        ([0.8, 0.9], "outside, uncertified, and breaks"),
+    ],
+)
+def test_a_click_starts_a_run(rpi, at, words):
+    rpi.clicked(1, at)
+    rpi.wait()
+    assert words in rpi.caption
+
+
+def test_the_button_jumps_to_the_largest_design(rpi):
+    rpi.jump(invariant.LARGEST)
+    rpi.wait()
+    assert rpi.design.volume >= 2.3 and "Steps 1–4 stop at 0.8" in rpi.caption
+
+
+def test_an_error_in_the_background_is_kept_for_the_caption(rpi, monkeypatch):
+    monkeypatch.setattr(invariant, "solve_lmis", lambda *_: 1 / 0)
+    rpi.move({"g_b": 10})
+    rpi.wait()
+    assert rpi.error.startswith("ZeroDivisionError")
+    monkeypatch.undo()
+    move(rpi, {"g_b": 11})
+    assert rpi.design.g_b == 11
+
+
+def test_requests_during_a_job_make_one_more_run():
+    started, release, runs = threading.Event(), threading.Event(), []
+    worker = Worker(lambda: (started.set(), release.wait(), runs.append(1)), print)
+    worker.request()
+    started.wait()
+    for _ in range(100):
+        worker.request()
+    release.set()
+    worker.wait()
+    assert len(runs) == 2
+
+
+def test_it_works_on_any_problem(any_design):
+    d = any_design
+    explorer = pb.explorers.rpi(d.problem, d.g_b, d.h_s, d.gamma_s)
+    move(explorer, {"push": "random"})
+    assert explorer.design.volume == pytest.approx(d.volume, rel=1e-3)
+    names = {trace.name for trace in explorer.figure.data}
+    assert names >= ({"projection", "slice"} if len(d.P_s) > 2 else {"certified set"})
+    explorer.close()
+
+
+def test_the_sector_explorer_shows_v_bar():
+    explorer = pb.explorers.sector()
+    move(explorer, {"h": 4, "sigmoid": "arctan"})
+    assert points(explorer, "±v̄(h)")[:, 0].max() == pytest.approx(pb.v_bar(4, "arctan"), 1e-3)
+    move(explorer, {"h": 1})
+    assert "global" in explorer.caption and points(explorer, "±v̄(h)") is None
+
+
+def test_the_epoch_explorer_measures_its_verdict(pendulum):
+    snapshots, (x0, w) = {0: pb.REN(2, 1), 2: pb.REN(2, 1, seed=1)}, pb.scenarios(pendulum, 8, 20)
+    for scale, verdict in [(1, "The limits hold"), (5, "A limit is broken")]:
+        explorer = pb.explorers.epochs(pendulum, snapshots, [3.0, 2, 1], scale * x0, w)
+        move(explorer, {"epoch": 0})
+        assert "Epoch 0: loss 3" in explorer.caption and verdict in explorer.caption
+
+
+def test_retraining_certifies_the_new_box_and_uses_the_new_weights(ph):
+    asked = []
+
+    def make_loss(design, weight):
+        asked.append((design.g_b[0], weight))
+        return lambda run: weight * (run.y - design.problem.y_bar[0]).abs().mean()
+
+    model, scenarios = pb.examples.ph_model(), pb.scenarios(ph, 16, 20)
+    explorer = pb.explorers.retrain(ph, model, make_loss, {"error": 1}, *scenarios, epochs=10)
+    move(explorer, {"g_b": 20, "error": 2})
+    assert "Press Train" in explorer.caption
+    explorer.train()
+    explorer.wait()
+    assert asked[-1] == (20, 2) and explorer.design.g_b == 20 and explorer.operator
+    explorer.move({"g_b": 1})
+    explorer.train()
+    explorer.wait()
+    assert explorer.design is None and "(f)" in explorer.result[1]

@@ -1,0 +1,47 @@
+"""What importing the package loads, and where its kernel may be cached."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pb_tutorial as pb
+
+
+def python(code, **options):
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stderr
+    return result.stdout.strip()
+
+
+@pytest.mark.parametrize(
+    ("use", "loaded"),
+    [
+        ("pb.examples.ph()", ""),
+        ("pb.solve_lmis(pb.examples.pendulum(), 20, [1, 2], 8)", "cvxpy"),
+        ("pb.train, pb.identify", "torch numba"),
+    ],
+)
+def test_heavy_libraries_load_when_first_needed(use, loaded):
+    heavy = "filter(sys.modules.get, ['torch', 'numba', 'cvxpy', 'plotly', 'casadi'])"
+    assert python(f"import sys, pb_tutorial as pb; {use}; print(*{heavy})") == loaded
+
+
+def test_every_public_name_resolves_and_is_in_the_manual():
+    manual = (Path(__file__).parents[1] / "docs" / "api.md").read_text("utf-8")
+    assert [name for name in dir(pb) if not getattr(pb, name) or f"pb.{name}" not in manual] == []
+
+
+def test_the_kernel_runs_where_no_cache_can_be_written(tmp_path):
+    # Permissions do not stop root, so each folder that Numba would use is blocked by a file.
+    copy, blocked = tmp_path / "pb_tutorial", tmp_path / "blocked"
+    shutil.copytree(Path(pb.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    for path in (copy / "__pycache__", blocked):
+        path.touch()
+    homes = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], str(blocked))
+    code = "from pb_tutorial import kernel as k; print(k.__file__, round(k.tanh(1.0), 4))"
+    assert python(code, cwd=tmp_path, env=os.environ | homes) == f"{copy / 'kernel.py'} 0.7616"
+    assert not list(tmp_path.rglob("*.nbi"))
