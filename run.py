@@ -6,7 +6,7 @@
   python run.py build [NN ...]  rebuild the executed notebooks from their sources
   python run.py handout [DIR]   write the notebooks without solutions (default: handout)
   python run.py html [DIR]      export the course as web pages (default: site)
-  python run.py bench           run the benchmarks
+  python run.py bench [PART]    run the benchmarks
 
 Options after a plain `python run.py`, such as --no-browser, go to JupyterLab.
 """

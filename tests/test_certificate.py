@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import pb_tutorial as pb
+from benchmarks.plants import random_plant
 from pb_tutorial.program import Program
 from pb_tutorial.sets import level
-from tests.plants import random_plant
 
 GAMMAS = [2, 3, 5, 8, 15, 30, 60]
 AREAS = {

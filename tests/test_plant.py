@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import pb_tutorial as pb
+from benchmarks.plants import random_plant
 from pb_tutorial.activations import SIGMOIDS
-from tests.plants import random_plant
 
 
 @pytest.fixture
