@@ -9,10 +9,22 @@ import torch
 from torch import Tensor
 
 import pb_tutorial as pb
+from pb_tutorial.ren import EPSILON, Explicit
+
+
+def explicit(operator: pb.REN) -> Explicit:
+    X, Y, n, q = operator.X, operator.Y, operator.n_states, operator.n_neurons
+    H = X.T @ X + EPSILON * torch.eye(len(X), dtype=X.dtype)
+    E = (H[:n, :n] + H[-n:, -n:] + Y - Y.T) / 2
+    C1, D11 = (-2 * H[n:-n, :-n] / H.diagonal()[n:-n, None]).split([n, q], dim=1)
+    A, B1 = torch.linalg.solve(E, H[-n:, :-n]).split([n, q], dim=1)
+    D12, B2 = (operator.B / operator.input_scale).split([q, n])
+    C2, D21, D22 = (operator.output_scale[:, None] * operator.C).split([n, q, operator.n_in], dim=1)
+    return Explicit(C1, D11.tril(-1), D12, A, B1, B2, C2, D21, D22 / operator.input_scale)
 
 
 def ren(operator: pb.REN, signal: Tensor) -> Tensor:
-    e = operator.explicit()
+    e = explicit(operator)
     xi = signal.new_zeros(len(signal), operator.n_states)
     columns = e.D11.unbind(1)
     C1, update = e.C1.T, torch.cat([e.A, e.B1], dim=1).T

@@ -22,7 +22,7 @@ def problem_of_size(n: int) -> pb.Problem:
 
 def repeated_solve() -> tuple[float, float]:
     """The time of ``solve_lmis`` on the pH model, and the share that Clarabel does not report."""
-    problem, gammas, inside = pb.examples.ph(), cycle([4, 4.5, 5, 5.5]), []
+    problem, gammas, inside = pb.examples.ph(), cycle([5, 5.5, 6]), []
     original = clarabel_conif.CLARABEL.invert
 
     def invert(solver: object, solution: mock.Mock, data: object) -> object:

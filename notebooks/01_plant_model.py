@@ -325,6 +325,10 @@ pb.explorers.sector()
 # At $h = 1$ the sector is wide and holds everywhere: it is **global**. A larger $h$ gives a thinner
 # sector, which says more about $q$, on a shorter range $|v| \le \bar v(h)$: it is **regional**.
 #
+# In the left panel the curve stays under the wedge's edge well beyond $\bar v(h)$. That is because the
+# wedge is drawn for $v^\circ = 0$ alone. The bound must hold for *every* pair, even two close neighbours
+# at the end of the range, and so it is the slope in the right panel that decides.
+#
 # The solver in notebook 02 will want the sector as a single quadratic inequality. Since
 # $\Delta q (\Delta v - h \Delta q) = \delta (1 - h\delta) \Delta v^2$, and neither $\delta$ nor
 # $1 - h \delta$ is negative,
@@ -461,7 +465,8 @@ fig.rule(figure, 1, "stability limit")
 #
 # Gravity destabilises, and $\delta_1 = 0$ is gravity at full strength, so that is the harder case:
 # 0.907 against 0.850. Every sector contains $\delta_1 = 0$, so raising $h_1$ removes only the easier
-# cases, and it costs a limit on the angle. We will keep $h_1 = 1$.
+# cases, and it costs a limit on the angle. So gravity does not *need* a regional sector, and we will
+# keep $h_1 = 1$. It can still help a little, because one proof has to cover all the slopes at once.
 #
 # </details>
 

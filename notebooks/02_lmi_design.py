@@ -81,8 +81,9 @@ figure.update_xaxes(range=[-1.3, 1.3]).update_yaxes(range=[-1.3, 1.3])
 
 # %% [markdown]
 # The first one leaks: a pendulum that leans right *and* moves right must lean further before any motor
-# can stop it. The second leaves out those states, and holds. So shape matters, and we would like a
-# computer to choose the shape and the gain together.
+# can stop it. The second leaves out those states, and seems to hold, though we tried only a few
+# points and no pushes. So shape matters, and we would like a computer to choose the shape and the gain
+# together, with a proof.
 #
 # Ellipses are the level sets of $V(\Delta x) = \Delta x^\top P_s \Delta x$ with $P_s$ positive
 # definite. (The subscript $s$, for "stabilising", marks what belongs to the base controller.) We
@@ -91,7 +92,8 @@ figure.update_xaxes(range=[-1.3, 1.3]).update_yaxes(range=[-1.3, 1.3])
 # ## 2. LMIs, on the linear model
 #
 # Write $M \succeq 0$ when a symmetric matrix has no negative eigenvalue, that is, when
-# $z^\top M z \ge 0$ for every $z$; write $M \succ 0$ when all its eigenvalues are positive. A **linear
+# $z^\top M z \ge 0$ for every $z$; write $M \succ 0$ when all its eigenvalues are positive.
+# $M \succeq N$ and $N \preceq M$ both mean $M - N \succeq 0$. A **linear
 # matrix inequality** is a constraint $M \succeq 0$ in which every entry of $M$ is a linear function of
 # the unknowns, plus a constant. Its solutions form a convex set, so a solver can search all of it,
 # quickly and with no initial guess. The craft lies in making a condition linear, and there are three
@@ -187,26 +189,33 @@ print(f"largest |eigenvalue| {largest:.2f}; we asked for at most {np.sqrt(1 - 1 
 # is an RPI set. We call it **the ellipsoid**, or $\mathcal E(P_s/\gamma_s)$. Notice that $\gamma_s$ has
 # two jobs: it sets the rate of decay, and it is the level of the boundary.
 #
-# The paper states $(\star)$ with two more unknown matrices, as
-# $V^+ \le V - \Delta x^\top P_s \tilde Q_{sx} P_s \Delta x + w_s^\top Q_{ws} w_s$, and then requires that
-# the gain be no larger, and the loss no smaller, than ours:
+# What about (b) and (c)? You need them only to read the paper, which states $(\star)$ with two more unknown
+# matrices, $\tilde Q_{sx}$ for how much $V$ falls and $Q_{ws}$ for how much a push adds:
+#
+# $$
+# V(\Delta x^+) \le V(\Delta x) - \Delta x^\top P_s \tilde Q_{sx} P_s \Delta x + w_s^\top Q_{ws} w_s .
+# $$
+#
+# It then requires that a push add no more than in $(\star)$, and that $V$ fall no less:
 #
 # $$
 # \text{(b)} \quad Q_{ws} \preceq Q^0_{ws}, \qquad\qquad \text{(c)} \quad \tilde Q_{sx} \succeq Q_s / \gamma_s .
 # $$
 #
-# Equality is the easiest choice to satisfy, and it gives $(\star)$. So we meet (b) and (c) with
-# equality, and have two unknowns fewer.
+# Equality is the easiest choice to satisfy, and since $P_s (Q_s/\gamma_s) P_s = P_s/\gamma_s$, it gives exactly
+# $(\star)$. So we meet (b) and (c) with equality, and have two unknowns fewer.
 #
 # ## 4. The nonlinearity: condition (a)
 #
-# $(\star)$ need not hold for every $\Delta q$, only for those in the sectors,
-# $\Delta q_i (\Delta v_i - h_{s,i} \Delta q_i) \ge 0$. How do we tell that to a solver?
+# $(\star)$ need not hold for every $\Delta q$, only for those in the sectors. With $h_{s,i}$ as the $h$ of
+# notebook 01 for neuron $i$, those are the $\Delta q$ with
+# $\beta_i = \Delta q_i (\Delta v_i - h_{s,i} \Delta q_i) \ge 0$. How do we tell that to a solver?
 #
-# **Trick 3, the S-procedure.** To show that $\alpha \ge 0$ wherever $\beta \ge 0$, it is enough to find a
-# number $\lambda \ge 0$ for which $\alpha - \lambda \beta \ge 0$ *everywhere*. We take one such
-# multiplier per neuron, in a positive diagonal matrix $\Lambda$, and put the $h_{s,i}$ in a diagonal
-# matrix $H_s$. Then $(\star)$ follows if, for all $\Delta x$, $\Delta q$ and $w_s$,
+# **Trick 3, the S-procedure.** To show that $\alpha \ge 0$ wherever every $\beta_i \ge 0$, it is enough to find
+# *multipliers* $\lambda_i \ge 0$ for which $\alpha - \sum_i \lambda_i \beta_i \ge 0$ *everywhere*. Our $\alpha$ is the
+# right-hand side of $(\star)$ less its left. Put the $h_{s,i}$ in a diagonal matrix $H_s$, and the
+# $\lambda_i / 2$ in a positive diagonal matrix $\Lambda$; the half saves fractions below. Then $(\star)$ follows
+# if, for all $\Delta x$, $\Delta q$ and $w_s$,
 #
 # $$
 # (1 - 1/\gamma_s) V(\Delta x) + w_s^\top Q^0_{ws} w_s - 2 \Delta q^\top \Lambda (\Delta v - H_s \Delta q) - V(\Delta x^+) \ge 0 .
@@ -253,9 +262,16 @@ print(f"largest |eigenvalue| {largest:.2f}; we asked for at most {np.sqrt(1 - 1 
 # $$
 #
 # **(d) Sectors.** A neuron with $h_{s,i} > 1$ must stay in the range where its sector is true, so its
-# margin is $\mu = \bar v(h_{s,i}) - |v_{{\rm eq},i}|$. Its input depends on both $\Delta x$ and $w_s$. We
-# average their two ellipsoids, as in Section 3, and apply the same fact to the pair (a subscript $i$
-# picks row $i$):
+# margin is $\mu = \bar v(h_{s,i}) - |v_{{\rm eq},i}|$. Its input depends on both $\Delta x$ and $w_s$ (a
+# subscript $i$ picks row $i$), and each of those lies in its own ellipsoid. Averaging the two, as in
+# Section 3, gives one ellipsoid for the pair:
+#
+# $$
+# \Delta v_i = \underbrace{\begin{bmatrix} \tilde A_{K,i} & \tilde D_{s,i} \end{bmatrix}}_{c} \begin{bmatrix} \Delta x \\ w_s \end{bmatrix}, \qquad \begin{bmatrix} \Delta x \\ w_s \end{bmatrix}^\top \underbrace{\begin{bmatrix} P_s / (2\gamma_s) & 0 \\ 0 & Q^0_{ws} / 2 \end{bmatrix}}_{S} \begin{bmatrix} \Delta x \\ w_s \end{bmatrix} \le 1 .
+# $$
+#
+# By the same fact, $|\Delta v_i| \le \mu$ if $c S^{-1} c^\top \le \mu^2$. The Schur complement borders $S$ with $c$
+# and $\mu^2$, and $T = \operatorname{diag}(Q_s, I, 1)$ then makes the result linear:
 #
 # $$
 # \begin{bmatrix} Q_s / (2\gamma_s) & 0 & (\tilde A_i Q_s + \tilde B_i Z)^\top \\ 0 & Q^0_{ws} / 2 & \tilde D_{s,i}^\top \\ \tilde A_i Q_s + \tilde B_i Z & \tilde D_{s,i} & \mu^2 \end{bmatrix} \succeq 0 .
@@ -365,6 +381,8 @@ K = Z @ np.linalg.inv(Q_s)
 design = pb.solve_lmis(problem, g_b, h_s, gamma_s)
 print("ours:        K =", K[0], f" area = {np.pi * np.sqrt(np.linalg.det(gamma_s * Q_s)):.3f}")
 print("the package: K =", design.K[0], f" area = {design.volume:.3f}")
+for condition, shares in design.usage().items():
+    print(f"({condition}) uses {shares.max():.0%} of its margin")
 
 figure = fig.panels([(fig.ANGLE, fig.RATE)], height=420)
 fig.draw_ellipse(figure, design, "the package's ellipse")
@@ -388,9 +406,10 @@ fig.rule(figure, [-1, 1], "(e) |θ| = 1", vertical=True)
 figure.update_xaxes(range=theta).update_yaxes(range=[-1.7, 1.7])
 
 # %% [markdown]
-# The solver has found much the same ellipse as in Section 1 by itself. It touches the angle limits, so (e) is
-# active, and it is well clear of the input limits. What stops it from growing wider is (d), although
-# it does not reach the purple lines where the motor's sector ends. The gap is the price of averaging
+# The solver has found much the same ellipse as in Section 1 by itself. A condition that uses all of its
+# margin is **active**: it is what stops the ellipse from growing. The ellipse touches the angle limits, so
+# (e) is active, and it is well clear of the input limits, so (f) is not. (d) is active too, although the
+# ellipse does not reach the purple lines where the motor's sector ends. The gap is the price of averaging
 # two ellipsoids: the 2 in $Q_s/(2\gamma_s)$ costs a factor of $\sqrt 2$ in reach.
 #
 # ## 7. "Optimal" is not a certificate
@@ -408,8 +427,8 @@ print("ours, too close to zero to trust:", [c for c in "adef" if ours[c] < 1e-6]
 print("the package's, all positive:     ", all(design.check()[c] > 0 for c in "adef"))
 
 # %% [markdown]
-# Our three active conditions hold, or fail, by a whisker. The package asks its solver to beat each
-# condition by 0.002 %, rechecks the result, and refuses to build a design that fails.
+# Three of our slacks are so near zero that rounding decides their sign: print `ours` to see how yours fell.
+# The package asks its solver to beat each condition by 0.002 %, rechecks the result, and refuses to build a design that fails.
 #
 # **It answers the question that we asked.** In Section 5 we squared each margin, which is valid only if
 # the margin is positive. The paper checks that sign for (d), through (g), but not for (e) and (f), and
@@ -506,7 +525,8 @@ with pb.exercise("2.2"):
 # | 3 | Raise $H_s$ and $\gamma_s$ until the LMIs are feasible. | That may never happen, so try a finite list. |
 # | 4 | If (g) fails, shrink the box and start again. | Shrink it also when Step 3 finds nothing. |
 #
-# `pb.try_lmis` is `pb.solve_lmis` with `None` in place of an error.
+# (g) does not contain the box, but a smaller box lets Step 3 succeed at a smaller $h$, and so with a wider
+# range $\bar v(h)$. `pb.try_lmis` is `pb.solve_lmis` with `None` in place of an error.
 
 
 # %%

@@ -77,6 +77,7 @@ print(f"largest V/γ_s at the end:      {design.level(x[:, -1]).max():.2f}")
 figure = fig.panels([(fig.ANGLE, fig.RATE), (fig.TIME, "V / γ_s")], height=380)
 fig.draw_ellipse(figure, design)
 fig.draw(figure, x[..., 0], x[..., 1], fig.BOOSTED, "under attack", width=1)
+fig.draw(figure, *x[:, -1].T, fig.INK, "after 8 s", marker="circle")
 fig.draw(figure, 0.2 * np.arange(40), design.level(x), fig.BOOSTED, "under attack", 2, width=1)
 fig.rule(figure, 1, "boundary", 2, fig.CERTIFIED)
 
@@ -103,7 +104,8 @@ designs = {g_b: pb.try_lmis(problem, g_b, [1, 1.6], 8) for g_b in values}
 fig.sweep("g_b", designs, marked=[100, 8, 6])
 
 # %% [markdown]
-# It shrinks. The limits are fixed, and what the boost takes, the feedback cannot have. At the same time
+# It shrinks. The feedback and the boost share the motor's sector range, condition (d), and what the boost
+# takes, the feedback cannot have. At the same time
 # larger pushes need a larger set to stay invariant, and when these two demands meet there is no
 # solution at all. On the right the curve is flat: from $g_b = 100$ down to about 10, ten times the
 # authority costs less than a tenth of the area. A designer should take that bargain.
@@ -163,16 +165,36 @@ figure
 # ## 3. The explorer
 #
 # Now move everything at once. Each change solves the LMIs again and rechecks the result. The sliders also
-# answer to the arrow keys. Some things to try:
+# answer to the arrow keys.
 #
-# 1. Lower $g_b$ until the design fails. Read the explanation, and recover by moving a *different* slider.
-# 2. Find a setting at which the output limit is not active. Then find one at which the input limit is.
+# - **On the left** is the ellipse, between the strips that (d), (e) and (f) allow it. Active ones are thick, with
+#   a diamond where they touch. The purple strip is what is left of the sector's range after the averaging in (d),
+#   so it is narrower than in notebook 02. The grey region is where simulation finds no broken limit (Section 5).
+# - **In the middle** are the runs from the rim, against their limits.
+# - **On the right** is a map of the area over $h$ and $\gamma_s$. The circle is your setting, the square is where
+#   Steps 1–4 stop, and a star marks the largest design once you have asked for it (Section 4).
+#
+# Try these, and press *Reset* between them.
+#
+# 1. Set $g_b = 5$. Read why it fails, and recover by moving a *different* slider.
+# 2. Find a setting at which the output limit is not active. Why can you not make the input limit active?
 # 3. Raise the disturbance, and watch the window of feasible $\gamma_s$ close on the map.
-# 4. Click just outside the ellipse to start a trajectory there. Then click far outside.
+# 4. Click just outside the ellipse to start a trajectory there. Then click beyond the grey region.
 
 # %%
 labels = {"x": [fig.ANGLE, fig.RATE], "y": [fig.ANGLE], "u": [fig.COMMAND]}
 pb.explorers.rpi(problem, g_b=20, h_s=[1, 1.6], gamma_s=8, dt=0.2, labels=labels)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# 1. (d) fails: the pushes pile up beyond the motor's sector range. A faster decay, such as $\gamma_s = 4$, holds them in.
+# 2. At $\gamma_s = 5$ only the sector holds the ellipse. The input limit stays idle because (d) confines the same $u$
+#    more tightly, unless $h_{s,2}$ is so near 1 that the LMIs fail. With the limit lowered to 0.75 it does become active.
+# 3. At $h_{s,2} = 1.6$ the window narrows from both ends, and is gone at four times the disturbance.
+# 4. Just outside, the run keeps the limits, though nothing promised that. Beyond the grey region it breaks one.
+#
+# </details>
 
 # %% [markdown]
 # ### Exercise 3.1 (predict): a bigger drive
@@ -206,8 +228,11 @@ pb.explorers.rpi(problem, g_b=20, h_s=[1, 1.6], gamma_s=8, dt=0.2, labels=labels
 
 # %%
 first, best = pb.find_design(problem, g_b=20), pb.largest_design(problem, g_b=20)
-print(f"Steps 1-4:      area {first.volume:.2f}")
-print(f"largest_design: area {best.volume:.2f}")
+for name, found in [("Steps 1-4", first), ("largest_design", best)]:
+    h_1, h_2 = found.h_s
+    print(
+        f"{name:<15} area {found.volume:.2f}, h_s = ({h_1:.1f}, {h_2:.1f}), γ_s = {found.gamma_s:.1f}"
+    )
 
 figure = fig.panels([(fig.ANGLE, fig.RATE)], height=380)
 fig.draw_ellipse(figure, best, "largest_design")
@@ -300,8 +325,9 @@ fig.rule(figure, [-1, 1], "angle limits", vertical=True).update_xaxes(range=[-1.
 #
 # ### Exercise 3.3 (derive): a fairer split
 #
-# We merged $w^\top Q_w w \le 1$ and $(g_b u_b)^2 \le 1$ with weights $\frac12$ and $\frac12$. Show that any
-# weights $\lambda$ and $1 - \lambda$, with $\lambda$ between 0 and 1, also keep the ellipse invariant. With
+# We merged $w^\top Q_w w \le 1$ and $(g_b u_b)^2 \le 1$ with weights $\frac12$ and $\frac12$. Suppose that we
+# put a weight $\lambda$, between 0 and 1, on $w$ and $1 - \lambda$ on $u_b$, and solve the LMIs again. Show that
+# the new ellipse is invariant too. With
 # equal weights, how large a boost does the proof actually allow for when $w = 0$? Which way would you move
 # $\lambda$ if the disturbance were negligible?
 
@@ -356,8 +382,9 @@ fig.draw(figure, *fig.outline(P[:2, :2]).T, fig.CERTIFIED, "slice: at zero torqu
 fig.rule(figure, [-1, 1], "angle limits", vertical=True).update_xaxes(range=[-1.5, 1.5])
 
 # %% [markdown]
-# A point between the two curves is certified only if the motor is already pulling the right way. Keep this
-# in mind in notebook 05, where there are ten states: a point inside the shadow need not be inside the
+# A point between the two curves is certified only if the torque already pulls the right way, and much of the
+# shadow needs more torque than this motor can give: nothing told the LMIs that the third state stays within ±1.
+# Keep this in mind in notebook 05, where there are ten states: a point inside the shadow need not be inside the
 # ellipsoid.
 #
 # ## Summary

@@ -151,7 +151,7 @@ print("agrees with the package:", torch.allclose(project(trial), pb.project(tria
 # for others, and gradient descent does not know the difference. We could solve an LMI after every step of
 # training, but that is slow. **Can we parameterise only the stable networks?**
 #
-# The REN of Revay, Wang and Manchester does so. It has a state $\xi$, an input $e$ (for us, $w_e$), and neurons
+# The *recurrent equilibrium network* (REN) of Revay, Wang and Manchester does so. It has a state $\xi$, an input $e$ (for us, $w_e$), and neurons
 # with inputs $z$ and outputs $s = \tanh z$:
 #
 # $$
@@ -162,11 +162,14 @@ print("agrees with the package:", torch.allclose(project(trial), pb.project(tria
 # \end{aligned}
 # $$
 #
-# This is our plant's form again, except that $D_{11}$ lets neurons feed one another. We keep $D_{11}$ strictly
-# lower triangular, so that the neurons can be evaluated in order. We want the network to be **contracting**: two
+# This is our plant's form again, except that $D_{11}$ lets neurons feed one another. So $z$ stands on both
+# sides of its own equation, whose solution is the "equilibrium" of the name. We keep $D_{11}$ strictly
+# lower triangular, so that it can be solved one neuron at a time. We want the network to be **contracting**: two
 # copies that get the same input must forget any difference $\Delta\xi$ between their states.
 #
-# **First, an LMI.** For an invertible $E$ and a positive diagonal $\Lambda$, define
+# **First, an LMI.** In notebook 02 we multiplied unknowns together and gave the products new names, so that the
+# condition became linear. Here, for an invertible $E$ and a diagonal matrix $\Lambda$ of positive multipliers, the new
+# names are
 #
 # $$
 # F = E A_M, \qquad G = E B_1, \qquad J = \Lambda C_1, \qquad L = \Lambda D_{11} .
@@ -179,18 +182,26 @@ print("agrees with the package:", torch.allclose(project(trial), pb.project(tria
 # H = \begin{bmatrix} E + E^\top - R & -J^\top & F^\top \\ -J & 2\Lambda - L - L^\top & G^\top \\ F & G & R \end{bmatrix} \succ 0 .
 # $$
 #
-# (This $H$ has nothing to do with $H_s$.) Take the Schur complement of the corner $R$, and evaluate the quadratic
-# form at $(\Delta\xi, \Delta s)$. With $W(\Delta\xi) = \Delta\xi^\top E^\top R^{-1} E \Delta\xi$, the result is
+# This is linear in its unknowns, and has nothing to do with $H_s$. To see what it says, take the Schur complement of the
+# corner $R$, and evaluate the quadratic form at any $(\Delta\xi, \Delta s)$ but zero:
+#
+# $$
+# \Delta\xi^\top (E + E^\top - R) \Delta\xi - 2 \Delta s^\top (\underbrace{J \Delta\xi + L \Delta s}_{\Lambda \Delta z} - \Lambda \Delta s) > (\underbrace{F \Delta\xi + G \Delta s}_{E \Delta\xi^+})^\top R^{-1} (F \Delta\xi + G \Delta s) .
+# $$
+#
+# The right-hand side suggests the Lyapunov function $W(\Delta\xi) = \Delta\xi^\top E^\top R^{-1} E \Delta\xi$, and then
 #
 # $$
 # W(\Delta\xi^+) < \Delta\xi^\top (E + E^\top - R) \Delta\xi - 2 \Delta s^\top \Lambda (\Delta z - \Delta s) .
 # $$
 #
 # The slope of tanh is between 0 and 1, so $\Delta s_i (\Delta z_i - \Delta s_i) \ge 0$, and dropping the last term
-# only loosens the bound. The first term is at most $W(\Delta\xi)$ (Exercise 4.1). So $W$ falls at every step, and
-# the network contracts. Up to here this is notebook 02 again: a sector, a multiplier and a Schur complement.
+# only loosens the bound. The first term is at most $W(\Delta\xi)$ (Exercise 4.1). So $W$ falls at every step. Since
+# $H \succ 0$ leaves a margin, it falls by a fixed factor: $\sqrt{W(\Delta\xi^+)} \le \rho \sqrt{W(\Delta\xi)}$ for some
+# $\rho < 1$, and the network contracts. Up to here this is notebook 02 again: a sector, a multiplier and a Schur complement.
 #
-# **Then, read it backwards.** We do not need to *solve* this LMI. For any square matrix $X$ and any
+# **Then, read it backwards.** We do not need to *solve* this LMI. For any square matrix $X$, with as
+# many rows as $H$ (twice the states, plus the neurons), and any
 # $\epsilon > 0$, the matrix $H = X^\top X + \epsilon I$ is positive definite. So we build $H$ first, and read the
 # network off its blocks:
 #
@@ -241,9 +252,20 @@ print("zero in, zero out:      ", bool((ren(*free, 0 * w_e) == 0).all()))
 # %% [markdown]
 # The second line matters as much as the first. Contraction says that the network forgets its state, but a network
 # with a bias would settle on some constant output, which never fades. Ours has no biases and starts from
-# $\xi = 0$, so $M(0) = 0$. Contraction towards that zero response makes it $\ell_p$-stable for every $p$.
+# $\xi = 0$, so $M(0) = 0$.
 #
-# Let us test the claim with 30 networks whose parameters are drawn at random, on scales from 0.1 to 100. Each
+# Together the two give $\ell_p$ stability. With $e = 0$, the state contracts towards the copy that rests at zero. And
+# an input moves the next state by at most a constant times $|e|$, since the slope of tanh is bounded. So
+#
+# $$
+# \sqrt{W(\xi^+)} \le \rho \sqrt{W(\xi)} + \text{constant} \cdot |e| .
+# $$
+#
+# In words, $\sqrt W$ lies below the output of a stable first-order filter that is driven by $|e|$. That output is a sum of
+# delayed copies of its input, with weights $1, \rho, \rho^2, \dots$, so its gain in every $\ell_p$ norm is at most
+# $1/(1 - \rho)$. The network's output is at most a constant times $|\xi| + |e|$, so it is in $\ell_p$ too.
+#
+# Let us test contraction with 30 networks whose parameters are drawn at random, on scales from 0.1 to 100. Each
 # is run twice on the same input, from two different states.
 
 # %%
@@ -312,28 +334,28 @@ print("agrees with the package:", np.allclose(x, run.x) and np.allclose(u, run.u
 # `pb.simulate` takes a short cut. It knows $w$, so it computes $M(w_e)$ for all steps first and then runs the
 # plant. That the two agree is the open loop of Section 2 at work.
 #
-# One link is missing from the proof: the pre-stabilised plant must itself be $\ell_p$-stable. Take square roots in
-# the dissipation inequality of notebook 02, using $\sqrt{\alpha + \beta} \le \sqrt\alpha + \sqrt\beta$:
-#
-# $$
-# \sqrt{V(k+1)} \le a \sqrt{V(k)} + c \big( |w(k)| + |u_b(k)| \big), \qquad a = \sqrt{1 - 1/\gamma_s} ,
-# $$
-#
-# where $c^2$ is the largest eigenvalue of the weight $Q^0_{ws}$ on the pushes. So $\sqrt V$ lies below the output of
-# a stable first-order filter. That filter's impulse response $1, a, a^2, \dots$ sums to $1/(1 - a)$, which bounds its
-# gain in every $\ell_p$ norm. And $\sqrt V$ lies between two multiples of $|\Delta x|$. This is **Proposition 2**:
-# there are constants for which
-#
-# $$
-# \lVert \Delta x \rVert_p \le c_w \lVert w_e \rVert_p + c_b \lVert u_b \rVert_p .
-# $$
-#
 # > **Theorem 3 (i).** Let the state start in the ellipsoid and the disturbance stay in its set. For *any*
 # > $\ell_p$-stable $M$, the limits hold at every step, and $\Delta x$ and $\Delta u$ are in $\ell_p$ whenever $w$ is.
 #
 # The proof is a chain. The projection keeps $u_b$ in the box, so the certificate applies and the limits hold. The
 # internal model makes $w_e$ independent of $u_b$, so it is in $\ell_p$. A stable $M$ puts $u_b$ in $\ell_p$.
-# Proposition 2 does the rest.
+#
+# One link remains: the plant under the base controller must turn these two $\ell_p$ signals into an $\ell_p$ error.
+# Because the certificate applies, so does the dissipation inequality of notebook 02. Take its square root, using
+# $\sqrt{\alpha + \beta} \le \sqrt\alpha + \sqrt\beta$:
+#
+# $$
+# \sqrt{V(k+1)} \le a \sqrt{V(k)} + c \big( |w(k)| + |u_b(k)| \big), \qquad a = \sqrt{1 - 1/\gamma_s} ,
+# $$
+#
+# where $c^2$ is the largest eigenvalue of the weight $Q^0_{ws}$ on the pushes. This is the filter of Section 4 again,
+# with gain $c/(1 - a)$, except that its start adds a term $a^k \sqrt{V(0)}$. Now $\sqrt V$ lies between
+# $r_{\min} |\Delta x|$ and $r_{\max} |\Delta x|$, where $r_{\min}^2$ and $r_{\max}^2$ are the extreme eigenvalues of $P_s$. And
+# $w_e$ holds both $\Delta x(0)$ and $w$, so its norm bounds each. That gives **Proposition 2**:
+#
+# $$
+# \lVert \Delta x \rVert_p \le c_w \lVert w_e \rVert_p + c_b \lVert u_b \rVert_p , \qquad c_b = \frac{c}{r_{\min} (1 - a)}, \qquad c_w = c_b + \frac{r_{\max}}{r_{\min}} \lVert (1, a, a^2, \dots) \rVert_p .
+# $$
 #
 # Here are 20 untrained RENs with their outputs amplified 100 times. Every start is on the ellipse, and the
 # disturbance has its full size for 4 s and then stops.
@@ -355,7 +377,7 @@ loudest = int(np.argmax([np.abs(r.u_tilde).max() for r in runs]))
 fig.responses(design, {"the loudest REN, projected": (runs[loudest], fig.BOOSTED)})
 
 # %% [markdown]
-# These are poor controllers, but safe ones, and unlike the clipped network of Section 1 they all return to the
+# These controllers are aimless, but safe, and unlike the clipped network of Section 1 they all return to the
 # setpoint. Proposition 2's bound is extremely loose: its use is that it is finite.
 #
 # Now the same operator without the projection.
@@ -368,8 +390,10 @@ print(f"largest |θ|: {np.abs(unprojected.y).max():.2f}")
 fig.responses(design, {"the same REN, not projected": (unprojected, fig.BOOSTED)})
 
 # %% [markdown]
-# The operator is as stable as before, and both limits are broken. Stability of $M$ makes the error fade, and the
-# projection keeps the limits. Neither can do the other's job.
+# The operator is as stable as before, and both limits are broken. The pendulum does recover, but only because its
+# motor can always beat gravity. Outside the box the whole certificate is void, and with a weaker motor the pendulum
+# could fall for good. So we need both parts: the projection to keep the certificate, and a stable $M$ to make the error
+# fade.
 #
 # ### Exercise 4.2 (predict): add a bias
 #
@@ -429,13 +453,14 @@ print(f"loss on unseen scenarios: base {before:.2f}, boosted {after:.2f}")
 
 # %%
 shown = edge_x0, test_w[:12]
-fig.responses(
+figure = fig.responses(
     design,
     {
         "base": (pb.simulate(design, None, *shown), fig.BASE),
         "boosted": (pb.simulate(design, operator, *shown), fig.BOOSTED),
     },
 )
+fig.rule(figure, [-0.05, 0.05], "on target", colour=fig.MUTED, dash="solid")
 
 # %% [markdown]
 # The boost brings the pendulum on target sooner from both sides. After that it keeps the motor busier than the base
@@ -513,8 +538,9 @@ with pb.exercise("4.3"):
 # ## 7. No admissible policy is lost
 #
 # Hiding the state from the network looks like a handicap. **Could some policy that does see the state do better
-# than every $M$?** Call a policy *admissible* if its closed loop is $\ell_p$-stable, stays in the ellipsoid, and never
-# differs from the base law by more than the box.
+# than every $M$?** A *policy* is any rule that chooses $u(k)$ from the states so far. Call it *admissible* if it keeps the
+# state in the ellipsoid, never differs from the base law by more than the box, and makes the operator from $w_e$ to
+# $(\Delta x, \Delta u)$ $\ell_p$-stable.
 #
 # > **Theorem 3 (ii).** For every admissible policy there is an $\ell_p$-stable $M$ that gives exactly the same
 # > closed loop.
@@ -567,13 +593,13 @@ fig.draw(figure, t, direct[0, :, 0], fig.INK, "the policy itself", marker="circl
 # ### Exercise 4.4 (code): another stable operator
 #
 # Nothing requires $M$ to be a REN. Write the filter $\xi(k) = a \xi(k-1) + w_e(k)$, starting from $\xi(-1) = 0$, with
-# output $\tilde u_b(k) = c^\top \xi(k)$. Make the pole $a$ a function of the free number `p` in such a way that *every* `p` gives
-# a stable filter.
+# output $\tilde u_b(k) = c^\top \xi(k)$. Make the pole $a$ a function of the number `free`, in such a way that *every*
+# value gives a stable filter, with $|a| \le 0.999$.
 
 
 # %% tags=["answer"]
-def leaky(p, c, w_e):
-    """The output, of shape (scenario, time, 1). p is a scalar tensor and c has shape (2,)."""
+def leaky(free, c, w_e):
+    """The output, of shape (scenario, time, 1). free is a scalar tensor and c has shape (2,)."""
     raise NotImplementedError  # replace this line
 
 
@@ -582,23 +608,23 @@ with pb.exercise("4.4"):
     pulse = torch.zeros(1, 3000, 2, dtype=torch.float64)
     pulse[0, 5] = 1
     echoes = []
-    for p_try in torch.tensor([-50.0, -1.0, 0.5, 50.0], dtype=torch.float64):
-        out = leaky(p_try, torch.ones(2, dtype=torch.float64), pulse)
+    for value in torch.tensor([-50.0, -1.0, 0.5, 50.0], dtype=torch.float64):
+        out = leaky(value, torch.ones(2, dtype=torch.float64), pulse)
         assert out.shape == (1, 3000, 1), (
             f"The shape must be (scenario, time, 1), not {tuple(out.shape)}."
         )
         assert (out[0, :5] == 0).all(), "The output must be zero until the input arrives."
         assert abs(out[0, 5, 0] - 2) < 1e-9, "The input must reach the output in the same step."
         assert out[0, -1].abs() < 0.9 * 2, (
-            f"With p = {p_try:g} a pulse does not fade. Does your pole reach ±1, perhaps by rounding?"
+            f"With free = {value:g} a pulse hardly fades. Does |a| exceed 0.999, perhaps by rounding?"
         )
         echoes.append(out[0, 6, 0].item())
-    assert len(set(echoes)) == 4, "The pole must depend on p, or it cannot be trained."
+    assert len(set(echoes)) == 4, "The pole must depend on free, or it cannot be trained."
 
 # %% [markdown] tags=["hint"]
 # <details><summary>Hint</summary>
 #
-# Squash `p` with tanh. In floating point, `tanh(50)` is exactly 1.
+# Squash `free` with tanh. In floating point, `tanh(50)` is exactly 1.
 #
 # </details>
 
@@ -606,8 +632,8 @@ with pb.exercise("4.4"):
 # <details><summary>Solution</summary>
 #
 # ```python
-# def leaky(p, c, w_e):
-#     a, xi, outputs = 0.99 * torch.tanh(p), 0, []
+# def leaky(free, c, w_e):
+#     a, xi, outputs = 0.99 * torch.tanh(free), 0, []
 #     for e_k in w_e.unbind(dim=1):
 #         xi = a * xi + e_k
 #         outputs.append(xi @ c)
@@ -615,7 +641,7 @@ with pb.exercise("4.4"):
 # ```
 #
 # This is the REN's idea in one dimension, and the factor 0.99 plays the part of $\epsilon$. Wrap it in a
-# `torch.nn.Module`, with `p` and `c` as parameters, and `pb.train` accepts it. The package keeps the limits for any
+# `torch.nn.Module`, with `free` and `c` as parameters, and `pb.train` accepts it. The package keeps the limits for any
 # module, but it is up to you to make that module stable.
 #
 # </details>
@@ -627,7 +653,7 @@ with pb.exercise("4.4"):
 # | --- | --- | --- |
 # | base controller | an invariant ellipsoid, and a finite gain from $w_e$ and $u_b$ | the pendulum falls |
 # | internal model | an input to $M$ that $M$ cannot affect | a second loop, which may never settle |
-# | projection | $u_b$ in its box | broken limits |
+# | projection | $u_b$ in its box | broken limits, and perhaps instability |
 # | contracting REN with $M(0) = 0$ | $u_b$ fades when $w$ does | a lasting offset or oscillation |
 #
 # Together they make every set of weights safe, so training needs no constraints and can stop anywhere. All of it

@@ -256,8 +256,8 @@ pb.explorers.rpi(problem, design.g_b, design.h_s, design.gamma_s, **units)
 # this term is what draws the operator's raw output $\tilde u_b$ back to where it can learn. (The paper prints it with $u_M$ inside the
 # absolute value, which would pull the boost towards $+u_M$.)
 #
-# The paper compares this with "a standard tracking error index", without saying which. We try three in the place of the first
-# term.
+# The paper compares this with "a standard tracking error index". It hints at a quadratic one, but gives no formula or weight. We
+# try three in the place of the first term.
 
 # %%
 errors = {

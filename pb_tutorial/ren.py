@@ -1,6 +1,6 @@
 """The acyclic contracting recurrent equilibrium network (Revay, Wang and Manchester)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -9,6 +9,7 @@ from torch import Tensor
 
 from . import validate
 from .rollout import kinds_of, rollout
+from .validate import Array
 
 EPSILON = 1e-3
 
@@ -25,6 +26,55 @@ class Explicit(NamedTuple):
     C2: Tensor
     D21: Tensor
     D22: Tensor
+
+
+def _implicit(X: Array, Y: Array) -> tuple[Array, Array]:
+    """H = X'X + εI, which is positive definite whatever X is, and the E that it implies."""
+    n, H = len(Y), X.T @ X + EPSILON * np.eye(len(X))
+    return H, (H[:n, :n] + H[-n:, -n:] + Y - Y.T) / 2
+
+
+def _arrays(*tensors: Tensor) -> list[Array]:
+    return [tensor.numpy(force=True).astype(np.float64) for tensor in tensors]
+
+
+class _Weights(torch.autograd.Function):
+    """From the free parameters to W = [[C1, D11, D12, 0], [A, B1, B2, 0], [C2, D21, D22, 0]].
+
+    Notebook 04 writes the same map in torch, whose many small steps would take a quarter of an
+    epoch. The last column is zero: no biases, so that M(0) = 0.
+    """
+
+    @staticmethod
+    def forward(ctx: Any, *tensors: Tensor) -> Tensor:
+        X, Y, B, C, input_scale, output_scale = _arrays(*tensors)
+        n, q = len(Y), len(X) - 2 * len(Y)
+        H, E = _implicit(X, Y)
+        Lambda, earlier = H.diagonal()[n:-n, None] / 2, np.tri(q, n + q, n - 1)
+        inverse = np.linalg.inv(E)
+        neurons, states = -earlier * H[n:-n, :-n] / Lambda, inverse @ H[-n:, :-n]
+        W = np.zeros((q + n + len(C), C.shape[1] + 1))
+        W[:q, : n + q], W[q : q + n, : n + q] = neurons, states
+        W[: q + n, n + q : -1], W[q + n :, :-1] = B, C
+        scale = np.ones(W.shape)
+        scale[:, n + q : -1] /= input_scale
+        scale[q + n :] *= output_scale[:, None]
+        ctx.kept = X, Lambda, earlier, inverse, neurons, states, scale
+        return torch.from_numpy(W * scale)
+
+    @staticmethod
+    @torch.autograd.function.once_differentiable
+    def backward(ctx: Any, gradient: Tensor) -> tuple[Tensor | None, ...]:
+        X, Lambda, earlier, inverse, neurons, states, scale = ctx.kept
+        n, q = len(states), len(neurons)
+        dW, dH = gradient.numpy(force=True) * scale, np.zeros(X.shape)
+        d_neurons, d_states = dW[:q, : n + q] / Lambda, inverse.T @ dW[q : q + n, : n + q]
+        dH[n:-n, :-n], dH[-n:, :-n] = -earlier * d_neurons, d_states
+        dH[n:-n, n:-n] -= np.diag(np.vecdot(d_neurons, neurons) / 2)
+        half_dE = -d_states @ states.T / 2
+        dH[:n, :n] = dH[-n:, -n:] = half_dE
+        free = X @ (dH + dH.T), half_dE - half_dE.T, dW[: q + n, n + q : -1], dW[q + n :, :-1]
+        return *(torch.from_numpy(np.ascontiguousarray(part)) for part in free), None, None
 
 
 class REN(torch.nn.Module):
@@ -84,27 +134,9 @@ class REN(torch.nn.Module):
         self.output_scale.copy_(torch.tensor(outs))
         self.scaled.fill_(True)
 
-    def _implicit(self) -> tuple[Tensor, Tensor]:
-        """H = X'X + εI, which is positive definite whatever X is, and the E that it implies."""
-        n = self.n_states
-        H = torch.addmm(torch.eye(len(self.X), dtype=self.X.dtype), self.X.T, self.X, beta=EPSILON)
-        return H, (H[:n, :n] + H[-n:, -n:] + self.Y - self.Y.T) / 2
-
     def weights(self) -> Tensor:
-        """From the free parameters to the explicit model, as the kernel's matrix W."""
-        n, q = self.n_states, self.n_neurons
-        H, E = self._implicit()
-        _, middle, bottom = H[:, :-n].split_with_sizes([n, q, n])
-        neurons = middle / middle.diagonal(n)[:, None]  # [C1, D11], before ``factor``
-        states = torch.linalg.solve(E, bottom)  # [A, B1]
-        W = torch.cat([torch.cat([torch.cat([neurons, states]), self.B], dim=1), self.C])
-        # Constant factors are gathered outside torch, where they cost no graph nodes.
-        factor = np.ones(W.shape)
-        factor[:q, : n + q] = -2 * np.tri(q, n + q, n - 1)
-        factor[:, n + q :] /= self.input_scale.numpy()
-        factor[q + n :] *= self.output_scale.numpy()[:, None]
-        # The last column is zero: no biases, so that M(0) = 0.
-        return torch.constant_pad_nd(W * torch.from_numpy(factor), (0, 1))
+        """The explicit model, as the kernel's matrix W."""
+        return _Weights.apply(self.X, self.Y, self.B, self.C, self.input_scale, self.output_scale)
 
     def explicit(self) -> Explicit:
         """The nine matrices of the explicit model, scales included."""
@@ -114,8 +146,8 @@ class REN(torch.nn.Module):
 
     def metric(self) -> Tensor:
         """The matrix M for which Δξ' M Δξ falls at every step between two runs on one input."""
-        H, E = self._implicit()
-        return E.T @ torch.linalg.solve(H[-self.n_states :, -self.n_states :], E)
+        H, E = _implicit(*_arrays(self.X, self.Y))
+        return torch.from_numpy(E.T @ np.linalg.solve(H[-len(E) :, -len(E) :], E))
 
     def forward(self, signal: Tensor) -> Tensor:
         signal = torch.as_tensor(signal)

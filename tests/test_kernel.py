@@ -98,3 +98,15 @@ def test_training_on_the_ph_model_follows_the_plain_loop(ph):
         torch.testing.assert_close(gradients[epoch], expected, rtol=1e-9, atol=1e-12)
         adam.param_groups[0]["lr"] = 0.02 * np.cos(np.pi / 2 * epoch / 3)
         adam.step()
+
+
+@pytest.mark.parametrize("sizes", [(1, 1, 1, 1), (3, 2, 2, 5), (2, 3, 4, 2)])
+def test_the_rens_weights_and_their_gradients_match_plain_torch(sizes):
+    scales = np.arange(2, 2 + sizes[0]), np.arange(3, 3 + sizes[1])
+    operator = pb.REN(*sizes, input_scale=scales[0], output_scale=scales[1])
+    ours, theirs = operator.explicit(), plain.explicit(operator)
+    torch.testing.assert_close(ours, theirs, rtol=1e-9, atol=1e-12)
+    rng = np.random.default_rng(0)
+    pulls = [torch.tensor(rng.normal(size=block.shape)) for block in ours]
+    gradients = [torch.autograd.grad(e, [*operator.parameters()], pulls) for e in (ours, theirs)]
+    torch.testing.assert_close(*gradients, rtol=1e-9, atol=1e-12)

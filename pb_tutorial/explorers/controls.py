@@ -1,12 +1,12 @@
 """Sliders that stop at round numbers, buttons, and the paper's symbols for their labels."""
 
 import html
-import re
 from collections.abc import Callable, Iterable
 
 import ipywidgets as widgets
 import numpy as np
 
+from ..figures.style import subscripts
 from ..validate import Array
 
 _DECADE = (10, 11, 12, 13, 15, 16, 18, 20, 22, 25, 28, 30, 35, 40, 45, 50, 55, 60, 70, 80, 90)
@@ -21,8 +21,7 @@ def round_numbers(low: float, high: float) -> list[float]:
 def symbols(text: str, tag: str = "sub") -> str:
     """A message of the package as HTML, with the paper's symbols."""
     text = html.escape(text, quote=False).replace("gamma_s", "γ_s")
-    text = text.replace("u_bar", "ū").replace("x_bar", "x̄")
-    return re.sub(r"\b(\w)_([bs](?:,\d+)?)\b", rf"\1<{tag}>\2</{tag}>", text)
+    return subscripts(text.replace("u_bar", "ū").replace("x_bar", "x̄"), tag)
 
 
 class Slider(widgets.SelectionSlider):

@@ -1,5 +1,6 @@
 """One look for every figure: a colour-blind-safe palette in which each colour has one meaning."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -50,6 +51,11 @@ def tint(colour: str, opacity: float) -> str:
     return f"rgba({red},{green},{blue},{opacity})"
 
 
+def subscripts(text: str, tag: str = "sub") -> str:
+    """g_b, h_s,2 and their like as HTML."""
+    return re.sub(r"\b(\w)_([bs](?:,\d+)?)\b", rf"\1<{tag}>\2</{tag}>", text)
+
+
 def panels(
     labels: Sequence[tuple[str, str]],
     titles: Sequence[str] = (),
@@ -68,8 +74,8 @@ def panels(
     )
     figure.update_annotations(font_size=14)
     for panel, (x, y) in enumerate(labels, 1):
-        figure.layout[f"xaxis{panel}"].title = x
-        figure.layout[f"yaxis{panel}"].title = y
+        figure.layout[f"xaxis{panel}"].title = subscripts(x)
+        figure.layout[f"yaxis{panel}"].title = subscripts(y)
     return figure
 
 
@@ -101,7 +107,7 @@ def draw(
     ``fill`` shades a closed curve with that opacity, ``steps`` holds each value until the next,
     and ``marker`` draws points with that plotly symbol instead of lines.
     """
-    xs, ys = joined(x, y)
+    (xs, ys), name = joined(x, y), name and subscripts(name)
     options: dict[str, Any] = dict(
         mode="markers" if marker else "lines",
         line=dict(color=colour, width=width, dash=dash, shape="hv" if steps else "linear"),
