@@ -1,8 +1,8 @@
 """Where the time of an LMI solve goes, and how it grows with the plant."""
 
 from contextlib import suppress
-from functools import partial
 from itertools import cycle
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -10,7 +10,7 @@ from cvxpy.reductions.solvers.conic_solvers import clarabel_conif
 
 import pb_tutorial as pb
 
-from .measure import medians, report, seconds
+from .measure import in_new_process, peak_memory, report, seconds
 from .plants import random_plant
 
 
@@ -20,12 +20,19 @@ def problem_of_size(n: int) -> pb.Problem:
     return pb.Problem(plant, 0.0, limits, limits, 1e5, radius=5)
 
 
+def solve(n: int) -> tuple[float, float]:
+    """A first solve, which includes building the program, with the libraries already loaded."""
+    pb.solve_lmis(pb.examples.pendulum(), 20, [1, 1.6], 8)
+    problem = problem_of_size(n)
+    return seconds(lambda: pb.solve_lmis(problem, 50, 1.5, 8)), peak_memory()
+
+
 def repeated_solve() -> tuple[float, float]:
     """The time of ``solve_lmis`` on the pH model, and the share that Clarabel does not report."""
     problem, gammas, inside = pb.examples.ph(), cycle([5, 5.5, 6]), []
     original = clarabel_conif.CLARABEL.invert
 
-    def invert(solver: object, solution: mock.Mock, data: object) -> object:
+    def invert(solver: Any, solution: Any, data: Any) -> object:
         inside.append(solution.solve_time)
         return original(solver, solution, data)
 
@@ -43,13 +50,9 @@ def main() -> None:
     report("repeated solve on the pH model", 1e3 * total, "ms")
     report("share outside Clarabel", 100 * outside, "%", most=25)
     for n in (2, 10, 20, 40):
-        solve = partial(seconds, partial(pb.solve_lmis, problem_of_size(n), 50, 1.5, 8))
-        report(f"n = {n}, ν = {n // 2}: first solve", solve(), "s")
-        report(
-            f"n = {n}, ν = {n // 2}: repeated",
-            solve() if n > 20 else medians(solve, rounds=3)[0],
-            "s",
-        )
+        time, memory = in_new_process(f"from benchmarks.solver import *; print(*solve({n}))")
+        report(f"n = {n}, ν = {n // 2}: time", time, "s")
+        report(f"n = {n}, ν = {n // 2}: peak memory of the process", memory, "MB")
 
     large = problem_of_size(200)
 

@@ -1,7 +1,8 @@
 """An epoch of training against the plain loop, how it scales, and one step of the controller."""
 
+import cProfile
 import os
-import re
+import pstats
 from collections.abc import Callable
 from functools import cache, partial
 from pathlib import Path
@@ -14,8 +15,9 @@ import pb_tutorial as pb
 from pb_tutorial.threads import one_thread
 
 from . import plain
-from .measure import in_new_process, medians, report, seconds
+from .measure import in_new_process, medians, peak_memory, report, seconds
 
+Loss = Callable[[pb.Run], Tensor]
 SIZE = (32, 100)  # scenarios, steps
 LARGER = {"scenarios": (320, 100), "steps": (32, 1000)}
 
@@ -36,14 +38,20 @@ def loss(run: pb.Run) -> Tensor:
     return (10**-e - 1).abs().mean() + 0.1 * moves.abs().mean() + 0.05 * beyond.mean()
 
 
-def epoch(size: tuple[int, int] = SIZE, epochs: int = 100) -> Callable[[], float]:
+def quadratic(run: pb.Run) -> Tensor:
+    return (run.y - design().problem.y_bar[0]).square().mean() + run.u_b.square().mean()
+
+
+def epoch(
+    size: tuple[int, int] = SIZE, epochs: int = 100, loss: Loss = loss
+) -> Callable[[], float]:
     """Times a whole call of ``train``, its checks and set-up included."""
     x0, w = pb.scenarios(design(), *size)
     train = partial(pb.train, design(), operator(), loss, x0, w, epochs, progress=False)
     return lambda: seconds(train) / epochs
 
 
-def plain_epoch(epochs: int = 5) -> Callable[[], float]:
+def plain_epoch(epochs: int = 5, loss: Loss = loss) -> Callable[[], float]:
     x0, w = map(torch.tensor, pb.scenarios(design(), *SIZE))
     ren = operator()
     adam = torch.optim.Adam(ren.parameters(), lr=0.02)
@@ -58,18 +66,34 @@ def plain_epoch(epochs: int = 5) -> Callable[[], float]:
     return lambda: seconds(train) / epochs
 
 
+def profile() -> dict[str, float]:
+    """The share of an epoch that each part takes. The rest is mostly torch's backward pass."""
+    job = epoch(epochs=500)
+    with cProfile.Profile() as profiler:
+        job()
+    stats = pstats.Stats(profiler).stats  # type: ignore[attr-defined]
+
+    def spent(file: str, *names: str) -> float:
+        return sum(s[3] for (f, _, name), s in stats.items() if f.endswith(file) and name in names)
+
+    parts = {
+        "the kernel and its adjoint": spent("kernel.py", "forward", "adjoint"),
+        "the REN's weights and their adjoint": spent("ren.py", "weights", "backward"),
+        "the loss, forwards": spent("training.py", "loss"),
+        "Adam": spent("descent.py", "step"),
+    }
+    return {part: time / spent("training.py", "train") for part, time in parts.items()}
+
+
 def growth_in_memory(size: tuple[int, int]) -> float:
     """How far training raises the peak resident memory, in MB. Linux only."""
     epoch((2, 5), 2)()
     job = epoch(size, 5)
 
-    def peak() -> int:
-        return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-
     Path("/proc/self/clear_refs").write_text("5")  # forget the peak so far
-    before = peak()
+    before = peak_memory()
     job()
-    return (peak() - before) / 1000
+    return peak_memory() - before
 
 
 def on_one_core() -> list[float]:
@@ -99,10 +123,13 @@ def controller_step() -> float:
 
 
 def main() -> None:
-    ours, theirs = medians(epoch(), plain_epoch(), rounds=25)
-    report("epoch of pb.train", 1e3 * ours, "ms")
-    report("epoch of the plain loop", 1e3 * theirs, "ms")
-    report("speed-up", theirs / ours, "×", least=20)
+    for name, chosen in (("quadratic", quadratic), ("three-term", loss)):
+        ours, theirs = medians(epoch(loss=chosen), plain_epoch(loss=chosen), rounds=25)
+        report(f"{name} loss: epoch of pb.train", 1e3 * ours, "ms")
+        report(f"{name} loss: epoch of the plain loop", 1e3 * theirs, "ms")
+        report(f"{name} loss: speed-up", theirs / ours, "×", least=20)
+    for part, share in profile().items():
+        report(f"  share of {part}", 100 * share, "%")
     small, *large = medians(epoch(), *(epoch(size, 30) for size in LARGER.values()), rounds=7)
     for name, value in zip(LARGER, large):
         report(f"time for ten times the {name}", value / small, "×", most=12)

@@ -88,12 +88,21 @@ print(f"the package says:         pH {tank.simulate([17] * 11)[10]:.3f}")
 # size.
 
 # %%
-flows = np.linspace(12.1, 17.6, 200)
+flows = np.linspace(12.1, 17.6, 551)
+curve = tank.steady_ph(flows)
+steepest = np.gradient(curve).argmax()
+u_c, pH_c = flows[steepest], curve[steepest]
+print(f"the curve is steepest at u = {u_c:.1f}, pH {pH_c:.1f}")
+
 figure = fig.panels(
     [(FLOW, "steady pH"), (MINUTES, PH)], ["Titration curve", "Steps from u = 15.6"]
 )
-fig.draw(figure, flows, tank.steady_ph(flows), fig.INK)
-fig.draw(figure, [16.6], [8.23], fig.MODEL, "inflection", marker="diamond", width=3)
+fig.draw(figure, flows, curve, fig.INK)
+fig.draw(figure, u_c, pH_c, fig.MODEL, "inflection", marker="diamond", width=3)
+near = np.abs(flows - u_c) < 1
+fig.draw(
+    figure, 2 * u_c - flows[near], 2 * pH_c - curve[near], fig.MODEL, "mirror image", dash="dot"
+)
 fig.rule(figure, 7, "setpoint", colour=fig.MUTED, dash="dashdot")
 fig.rule(figure, [12.5, 17], "flow limits", vertical=True)
 for step, dash in [(1.4, "solid"), (-1.4, "dot")]:
@@ -139,12 +148,13 @@ fig.draw(figure, t, pH_data[:720], fig.INK, panel=2, width=1.5)
 # 1. **Stay contracting.** As with the REN, the optimiser works on free parameters that can only produce stable models. The
 #    argument `rho` bounds how slowly the model may forget its state.
 # 2. **Centre the data well.** With no biases, reversing $x$ and $u$ reverses $y$: the model is an odd function. So its origin
-#    must be a steady state about which the plant is roughly symmetric. That is the inflection of the titration curve.
+#    must be a steady state about which the plant is roughly symmetric. That is the inflection of the titration curve,
+#    where the curve lies close to its mirror image. The two need agree only up to $u = 17$, where the data end.
 #    *Normalised* units measure $u$ and pH from there, in half-ranges of the data.
 # 3. **Fix the states' scale.** Doubling every state gives an equivalent model, on which a disturbance of 0.01 does half the
 #    harm. After the fit, each state is rescaled to reach 1 at most over the data.
 # 4. **Keep the weights small.** Large weights that cancel each other fit well, but the sector bound cannot see the
-#    cancellation. A penalty on their squares costs a little fit and makes the LMIs easier.
+#    cancellation. A penalty on their squares, weighted by the argument `decay`, costs a little fit and makes the LMIs easier.
 #
 # The usual score is $\mathrm{FIT} = 100 (1 - \lVert y - \hat y \rVert / \lVert y - \operatorname{mean} y \rVert)$, where
 # $\hat y$ is simulated from the input alone. It is 100 for a perfect model, and 0 for one no better than a constant.
@@ -209,7 +219,8 @@ model = stored  # or: fitted
 # entries. The ball of radius $0.01\sqrt n$ contains both readings, so we certify that: $Q_w = I / (n \cdot 0.01^2)$.
 #
 # And the model has directions that hardly affect the pH or the input, along which the ellipsoid would grow far beyond the
-# data. We keep it within a `radius` of 2 from the equilibrium.
+# data. We keep it within a `radius` $r = 2$ of the equilibrium, which is one more LMI: $\gamma_s Q_s \preceq r^2 I$. The data
+# reach only 1 in each state, so some starts in the ellipsoid are still states that the experiment never visited.
 
 # %%
 problem = pb.Problem(
@@ -229,12 +240,18 @@ print(f"\nholding pH 7 takes {model.physical_u(problem.u_bar)[0]:.2f} mL/s")
 print(f"the boost adds up to ±{u_M * u_scale:.2f} mL/s")
 print(f"the ellipsoid spans pH {7 - reach:.2f} to {7 + reach:.2f}")
 
+rests = np.array([model.states(np.full(200, flow))[-1] for flow in flows[::5]])
+inside = model.physical_y(rests[design.level(rests) <= 1] @ model.plant.C.T)
+print(f"it holds the steady states from pH {inside.min():.1f} to {inside.max():.1f}")
+
 # %% [markdown]
 # Unlike the pendulum, the tank is stable, and the global sector $H_s = I$ is enough. The ellipsoid touches the lower pH limit
-# and the upper flow limit. It is symmetric about the equilibrium, so it leaves the far end of both ranges unused.
+# and the upper flow limit. It is symmetric about the equilibrium, so it leaves the far end of both ranges unused. Its span in pH
+# is only a shadow: whether a start is covered depends on all ten states, and a tank *at rest* must be much nearer to pH 7.
 #
 # Here is the explorer of notebook 03 on this model. With ten states we can look at only one plane at a time: the *projection*
-# is the ellipsoid's shadow on that plane, and the *slice* is its cut through the equilibrium. Find the window of feasible
+# is the ellipsoid's shadow on that plane, and the *slice* is its cut through the equilibrium. Size is given as the mean
+# semi-axis, the radius of a ball of equal volume. The runs do not settle, because the worst case keeps pushing them. Find the window of feasible
 # $\gamma_s$, and see how much more boost the certificate would allow.
 
 # %%
@@ -369,7 +386,7 @@ figure.update_layout(xaxis_range=[0, 5], yaxis_range=[6.8, 7.2], xaxis2_range=[0
 # orange ones, from both sides. After three minutes the start is forgotten, and both controllers ride on the same disturbance.
 #
 # One feature of the paper's figure is missing. There, the boost pushes the trajectories to the alkaline side of the setpoint. Ours
-# approaches from both sides. We have neither the paper's model nor its operator, so we cannot explain theirs. The next section
+# approaches from both sides, and what tilt you see comes from these 20 starts and their one disturbance. We have neither the paper's model nor its operator, so we cannot explain theirs. The next section
 # gives two reasons why ours has no such lean.
 #
 # ## 7. How much less acid?
@@ -417,9 +434,9 @@ for panel in (1, 2):
 figure.update_xaxes(tickvals=[0, 1, 2, 3], ticktext=list(reductions)).update_yaxes(matches="y")
 
 # %% [markdown]
-# **The answer depends on the baseline, and ranges from nothing to about 11 %.**
+# **The answer depends on the baseline. On the 500 scenarios it ranges from nothing to about 11 %.**
 #
-# - Against $e^2$ we gain most, but not because of the asymmetry. Near the setpoint $e^2$ is tiny beside the price of moving the
+# - Of the three losses we gain most against $e^2$, but not because of the asymmetry. Near the setpoint $e^2$ is tiny beside the price of moving the
 #   valve, so that operator hardly tracks. Multiplying it by 10 removes more than half of our lead on the 500 scenarios.
 # - Against $\ln(10)|e|$, which has our slope but no asymmetry, we gain nothing. Most errors are small, and there the two losses agree.
 #   Our REN is also an odd function (notebook 04), so it could not lean to the alkaline side if that paid.
@@ -467,8 +484,8 @@ with pb.exercise("5.3"):
 #     return np.maximum(1 - 10 ** (7 - pH), 0).sum(axis=1).mean()
 # ```
 #
-# Try it on `model.physical_y(base.y)` and on `model.physical_y(boosted.y)`. The boost lowers this measure too, if only a little, so it did not buy
-# its result with extra base.
+# Try it on the pH of `pb.simulate(design, M, *tests["500 unseen"])`, with `None` and then `operator` for `M`. The boost lowers this
+# measure by about a tenth too, so it did not buy its result with extra base.
 #
 # </details>
 

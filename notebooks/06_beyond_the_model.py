@@ -33,10 +33,10 @@
 # > $y$ stay within their limits.
 #
 # We rebuild the controller of notebook 05. Its `cost` per step is the relative error in the concentration
-# of hydrogen ions, plus a price on each move $\Delta u$ of the valve, in mL/s:
+# of hydrogen ions, plus a price on each move $\delta u(k) = u(k) - u(k-1)$ of the valve, in mL/s:
 #
 # $$
-# \big| 10^{7 - \mathrm{pH}} - 1 \big| + 0.1 \, | \Delta u | .
+# \big| 10^{7 - \mathrm{pH}} - 1 \big| + 0.1 \, | \delta u | .
 # $$
 #
 # Training adds a third term, which discourages the REN from asking for more than $u_M$. It means nothing
@@ -58,7 +58,7 @@ y_bar, y_scale, u_scale = problem.y_bar.item(), model.y_scale.item(), model.u_sc
 
 
 def terms(y, du):
-    """The two terms of the cost, before their absolute values, from normalised y and Δu."""
+    """The two terms of the cost, before their absolute values, from normalised y and δu."""
     return [10 ** (y_scale * (y_bar - y)) - 1, 0.1 * u_scale * du]
 
 
@@ -108,15 +108,17 @@ history = pb.train(design, ren, loss, *scenarios(256, seed=0), epochs=250, lr=0.
 # $$
 #
 # We call $\hat w$ the **correction**. The new error is $I - LC$ times the old one, minus $L$ times the
-# noise, so its covariance is $(I - LC) P^- (I - LC)^\top + L R L^\top$. This is quadratic in $L$, and setting
-# the derivative of its trace to zero gives the best gain:
+# noise, so its covariance is $(I - LC) P^- (I - LC)^\top + L R L^\top$. Its trace, the mean squared error, is
+# quadratic in $L$, with derivative $2 L R - 2 (I - LC) P^- C^\top$. Setting that to zero gives the best gain, and
+# putting the gain back in shortens the covariance:
 #
 # $$
 # L = P^- C^\top (C P^- C^\top + R)^{-1}, \qquad P = (I - LC) P^- .
 # $$
 #
 # It remains to choose $W$ and the first $P$, and the design suggests both. A point that is uniform in an
-# ellipsoid $z^\top Q z \le 1$ has covariance $Q^{-1} / (n + 2)$. We apply that to the two sets of the
+# ellipsoid $z^\top Q z \le 1$ has covariance $Q^{-1} / (n + 2)$: in the unit ball the mean of $|z|^2$ is
+# $n/(n + 2)$, shared equally among $n$ coordinates. We apply that to the two sets of the
 # certificate.
 
 # %%
@@ -124,6 +126,7 @@ noise = 0.01  # pH
 C, R = plant.C, np.array([[(noise / y_scale) ** 2]])
 W = np.linalg.inv(problem.Q_w) / (n + 2)
 P_start = np.linalg.inv(design.P_s / design.gamma_s) / (n + 2)
+print(f"variance in y of one push, over that of the noise: {(C @ W @ C.T / R).item():.1f}")
 
 
 def predict(x_hat, P, u):
@@ -167,8 +170,8 @@ for values, colour, dash, name in [
 fig.draw(figure, t, pH, fig.INK, "tank", width=1)
 
 # %% [markdown]
-# The model alone needs minutes to forget its wrong start. The filter finds the pH at the first reading. Our
-# $W$ is large beside $R$, so it goes on trusting the readings, noise and all, and its real work is to fill in the
+# The model alone needs minutes to forget its wrong start. The filter finds the pH at the first reading. It
+# expects far more error from the pushes than from the noise, so it goes on trusting the readings, noise and all, and its real work is to fill in the
 # rest of the state. Notice what we could *not* plot: the error in $\hat x$. The
 # tank has no ten states to compare it with.
 #
@@ -241,7 +244,7 @@ def report(log, levels):
 # %% [markdown]
 # ## 3. A run in which the check holds
 #
-# The operator has left the flow at 15 mL/s, which is too little.
+# A technician has left the flow at 15 mL/s, which is too little.
 
 # %% tags=["trained"]
 log, levels = on_the_tank(ren)
@@ -252,7 +255,7 @@ report(log, levels)
 # never meets its stops.
 #
 # The package has this loop as `pb.OutputController`, which takes a reading and returns a flow. Given the same
-# readings, it should give the same flows and the same levels. (`watch` lets its filter follow the manual
+# readings, it should give the same flows and, while the valve does not saturate, the same levels. (`watch` lets its filter follow the manual
 # period. We did not log those readings, so we draw the same noise again.)
 
 # %%
@@ -296,7 +299,7 @@ for seed, manual in enumerate([15.0, 15.3, 15.8, 16.1]):
 #
 # ### Exercise 6.1 (code): how big a surprise will pass?
 #
-# An operator thinks in pH, not in ellipsoids. Given the covariance $P^-$ just before a reading, find the
+# A technician thinks in pH, not in ellipsoids. Given the covariance $P^-$ just before a reading, find the
 # largest surprise $|y - C \hat x^-|$ whose correction still lies in $\mathcal E(Q_w)$. One normalised unit of
 # $y$ is `y_scale` pH.
 
@@ -369,7 +372,7 @@ report(*on_the_tank(ren, upset=1.0))
 #
 # ### A takeover too far from the setpoint
 #
-# This time the feed is normal, but the operator has left the flow at 13.5 mL/s.
+# This time the feed is normal, but the technician has left the flow at 13.5 mL/s.
 
 # %% tags=["trained"]
 report(*on_the_tank(ren, manual=13.5, length=40))
@@ -379,6 +382,9 @@ report(*on_the_tank(ren, manual=13.5, length=40))
 # The law asks for more than the valve can give, which the certificate would have ruled out, and the valve
 # saturates. The tank recovers all the same. A failed check means "no promise", not "unsafe". Once the estimate is
 # inside, we may treat it as a new start, and the guarantees of Section 3 apply from there.
+#
+# `pb.OutputController` is stricter than our log in two ways. It counts the flow that the valve could not deliver as part of
+# the next disturbance. And its `certified` stays false after a failure, until `watch` or `reset` begins a new run.
 #
 # ### Exercise 6.2 (predict): a smaller upset
 #
@@ -426,8 +432,8 @@ report(*on_the_tank(ren, manual=13.5, length=40))
 # \Delta u = K (I - A_K)^{-1} L \, e, \qquad y - \bar y = \big( 1 + C A_K (I - A_K)^{-1} L \big) \, e .
 # $$
 #
-# A new feed needs a new flow, so $\Delta u \ne 0$, and hence $e \ne 0$. Unless the bracket happens to vanish,
-# the offset is not zero either. This is proportional control: only a lasting error can hold the valve away from
+# If $e$ were 0, the old flow would give the old pH, which the new feed rules out. So $e \ne 0$, and unless the
+# bracket happens to vanish, the offset is not zero either. This is proportional control: only a lasting error can hold the valve away from
 # $\bar u$. The usual cure is to estimate the upset as one more state and move $(\bar x, \bar u)$ to match. Our
 # certificate is for one fixed equilibrium, so it would not cover that.
 #
@@ -441,7 +447,7 @@ report(*on_the_tank(ren, manual=13.5, length=40))
 #
 # $$
 # \begin{aligned}
-# \min_{u_0, \dots, u_{N-1}} \quad & \sum_{k=0}^{N-1} \big| 10^{7 - \mathrm{pH}_{k+1}} - 1 \big| + 0.1 \, | \Delta u_k | \\
+# \min_{u_0, \dots, u_{N-1}} \quad & \sum_{k=0}^{N-1} \big| 10^{7 - \mathrm{pH}_{k+1}} - 1 \big| + 0.1 \, | \delta u_k | \\
 # \text{subject to} \quad & x_0 = x, \qquad x_{k+1} = f(x_k, u_k), \\
 # & u_k \text{ and } y_{k+1} = C x_{k+1} \text{ within their limits.}
 # \end{aligned}
@@ -461,7 +467,7 @@ import casadi as ca
 
 
 def plan(x, N):
-    """The best N inputs from x. As in `cost`, the very first input has no Δu to pay for."""
+    """The best N inputs from x. As in `cost`, the very first input has no δu to pay for."""
     opti, total = ca.Opti(), 0
     X, U = opti.variable(n, N + 1), opti.variable(1, N)
     opti.subject_to(X[:, 0] == x)
@@ -486,7 +492,7 @@ print("ours:       ", *(f"{flow:.2f}" for flow in model.physical_u(ours)), "mL/s
 print("the package:", *(f"{flow:.2f}" for flow in model.physical_u(theirs.u[:, 0])), "mL/s")
 
 # %% [markdown]
-# `pb.mpc.MPC` solves the same problem, but builds it only once, remembers the previous input for $\Delta u_0$, and
+# `pb.mpc.MPC` solves the same problem, but builds it only once, remembers the previous input for $\delta u_0$, and
 # is **warm-started**: each solve begins from the last plan. If a solve fails, it counts the failure and carries
 # on with the last good plan.
 #
@@ -525,6 +531,9 @@ for N in (1, 2, 5, 20):
 # - **The clairvoyant boost** is told the whole disturbance in advance, and chooses all its boosts, in the box, in
 #   one plan. No real controller can do that, and no boost in this box can beat the best such sequence. The
 #   problem is not convex and IPOPT finds a *local* optimum, so what we get is an estimate of that bound, which may be too high.
+#
+# Both are written with the boost as the unknown. So a stale plan, after a failed solve, still adds a boost in the box to the
+# base law of the present state.
 #
 # All five meet the same 16 unseen scenarios. The next cell solves nearly 2,000 MPC problems, and takes a little while.
 
@@ -572,7 +581,7 @@ for name, taken in seconds.items():
 # The saving is relative to the base controller, and ± is its standard error over the scenarios. "After 4 min" is
 # the cost once the start has been forgotten. The clairvoyant has no time per step, since it plans only once.
 #
-# **MPC wins on cost.** It saves about twice as much as the boost does, and takes some hundreds of times as long over
+# **MPC wins on cost.** It saves about twice as much as the boost does, and takes over a hundred times as long for
 # each step. Nobody breaks a limit.
 #
 # After four minutes the four real controllers are almost level. The disturbance is new at every step, and none of
@@ -594,7 +603,7 @@ fig.rule(figure, 7, "setpoint", colour=fig.INK, dash="dashdot")
 fig.rule(figure, 17, "valve's limit", 2)
 
 # %% [markdown]
-# MPC opens the valve fully at once, which the cost allows: there is no $\Delta u$ to pay for on the first input. The
+# MPC opens the valve fully at once, which the cost allows: there is no $\delta u$ to pay for on the first input. The
 # REN and MPC in the box would do the same, but both stop at the edge of the box, 0.2 mL/s above the base law.
 #
 # ## 7. How much of the gap is the box?
@@ -659,10 +668,15 @@ rival = pb.mpc.MPC(tight, terms, 5)
 y, u, _ = closed_loop(rival, [problem.x_bar] * 2, w[:2])
 print(f"MPC: {rival.failures} failed solves, yet {violations(y, u, tight)} violations", end=" ")
 print(f"in {y.size} steps; lowest pH {model.physical_y(y).min():.2f}")
-print("the LMIs:", pb.try_lmis(tight, 1 / u_M, 1, 5) or "no design")
+for lowest in (6.99, 6.5, 6.1):
+    limits = pb.Polytope.box(model.normalise_y(lowest), model.normalise_y(9.13))
+    found = any(pb.try_lmis(problem.replace(Y=limits), 1 / u_M, 1, gamma) for gamma in (5, 6))
+    print(f"the LMIs, for pH ≥ {lowest}:", "certified" if found else "no design")
 
 # %% [markdown]
-# MPC reports success at every step, and breaks the limit. The LMIs refuse the job before it starts.
+# MPC reports success at every step, and breaks the limit. The LMIs refuse the job before it starts. But they
+# also refuse a limit of 6.5, which these runs never came near. They guard against the worst boost and the worst
+# disturbance, from a set $\sqrt{10}$ times as wide as the one that we simulate.
 #
 # This is a fault of *our* MPC, which is the plain kind. The theory of MPC has remedies: a terminal cost and a
 # terminal set to prove stability and that the next problem is solvable, and limits that are tightened to leave room for the

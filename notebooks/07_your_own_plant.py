@@ -44,12 +44,16 @@ CLOCK, DT = "time", 10.0  # the column of times in seconds (or None), and the sa
 SETPOINT = [25, 38]
 U_LIMITS = (20, 70)  # (lower, upper)
 Y_LIMITS = ([15, 30], [35, 45])
-NOISE = 0.03  # the standard deviation of a reading
+NOISE = 0.03  # the standard deviation of a reading; take it from a stretch with the rig at rest
 DISTURBANCE = None  # how far an output may miss its prediction; None takes it from the log
 BOOST = 6  # the most that the boost may add to an input
-
 TOLERANCE, MOVE = [1, 0.5], 25  # these errors in y, and this move of u, each cost 1
-N_STATES, N_NEURONS, HORIZON = 4, 5, 60
+MANUAL = [50, 37]  # the inputs before the takeover; None means those that hold the setpoint
+
+N_STATES, N_NEURONS, SEED = 4, 5, 0  # the model's size, and its random start
+DECAY = 3e-5  # the penalty on the model's weights: more is easier to certify, and fits less well
+HORIZON = 60  # samples in a training run: enough for the closed loop to settle
+HOLD = 200  # samples of manual operation: enough for the rig to settle, and the filter with it
 
 # %% [markdown]
 # ## 2. Read the log, and look at it
@@ -58,6 +62,14 @@ N_STATES, N_NEURONS, HORIZON = 4, 5, 60
 # `pb.read_log` works that out. If a file can be read in two ways, or a column that you use has a gap, it stops and says where.
 
 # %%
+for channels, settings in [
+    (OUTPUTS, dict(SETPOINT=SETPOINT, NOISE=NOISE, DISTURBANCE=DISTURBANCE, TOLERANCE=TOLERANCE)),
+    (INPUTS, dict(BOOST=BOOST, MOVE=MOVE, MANUAL=MANUAL)),
+]:
+    for name, value in settings.items():
+        if np.size(value) not in (1, len(channels)):
+            raise ValueError(f"{name} needs one number, or one for each of {list(channels)}.")
+
 path = Path(LOG) if LOG else pb.write_mixer_log(Path(tempfile.mkdtemp()) / "mixer.csv")
 print(*path.read_text("cp1252", errors="replace").splitlines()[:5], sep="\n")
 
@@ -77,7 +89,8 @@ fig.channels(minutes[first], y_labels + u_labels, {"log": (np.c_[y, u][first], f
 # - The inputs visit many levels, and the outputs pass the setpoint from both sides.
 # - Some holds are long enough for the outputs to settle, and some are short.
 # - The inputs move independently of each other.
-# - A step response takes between about 5 and 50 samples. If it takes many more, keep only every few samples.
+# - A step response takes between about 5 and 50 samples. If it takes many more, repeat the experiment with a longer period.
+#   Thinning the log is no substitute, because input changes between the samples that you keep then look like disturbances.
 #
 # `pb.multilevel(low, high, length)` makes such an input for your rig.
 #
@@ -119,17 +132,23 @@ fig.channels(minutes[first], y_labels + u_labels, {"log": (np.c_[y, u][first], f
 # `validation=(u2, y2)`, which is the better test.
 
 # %% tags=["trained"]
-model = pb.identify(u, y, n_states=N_STATES, n_neurons=N_NEURONS, bias=True)
-for name, fit in zip(OUTPUTS, model.fit):
-    print(f"held-out FIT of {name}: {fit:.1f} %")
+model = pb.identify(u, y, n_states=N_STATES, n_neurons=N_NEURONS, bias=True, seed=SEED, decay=DECAY)
+predicted = model.predict(u)
+seen = 100 * (1 - np.linalg.norm(y - predicted, axis=0) / np.linalg.norm(y - y.mean(0), axis=0))
+for name, held_out, whole in zip(OUTPUTS, model.fit, seen):
+    print(f"FIT of {name}: {held_out:.1f} % held out, {whole:.1f} % on the whole log")
 
-curves = {"log": (y[first], fig.INK), "model": (model.predict(u)[first], fig.MODEL)}
+curves = {"log": (y[first], fig.INK), "model": (predicted[first], fig.MODEL)}
 fig.channels(minutes[first], y_labels, curves, "min")
 
 # %% [markdown]
 # The model is simulated from the inputs alone, and it still lies on the log. On a real rig expect less: noise and drift set a ceiling that no
-# model passes. If the FIT is poor, try another `seed`, then more states (one per store of mass or energy, and one per sample of delay), then
-# more neurons. Prefer the smallest model that fits, since it is the easiest to certify.
+# model passes. The figure shows samples that the model has seen, so compare the two scores.
+#
+# - **Both are poor**, say below 80 %. Try another `SEED`, then more states (one per store of mass or energy, and one per sample of delay), then
+#   more neurons. Prefer the smallest model that fits, since it is the easiest to certify.
+# - **Only the held-out one is.** The log is short for this model, or its last fifth goes where the rest did not, or hardly moves. You may go on,
+#   but test on a second log before you trust the result.
 #
 # ### Exercise 7.2 (derive): do the biases break the certificate?
 #
@@ -149,10 +168,11 @@ fig.channels(minutes[first], y_labels, curves, "min")
 # With $v_{eq} = \tilde A \bar x + \tilde B \bar u + b_v$ and $\Delta v = \tilde A \Delta x + \tilde B \Delta u$,
 #
 # $$
-# \Delta x^+ = A_x \Delta x + B_u \Delta u + B_\sigma \big( \tanh(v_{eq} + \Delta v) - \tanh(v_{eq}) \big) .
+# \Delta x^+ = A_x \Delta x + B_u \Delta u + B_\sigma \big( \tanh(v_{eq} + \Delta v) - \tanh(v_{eq}) \big) + w .
 # $$
 #
-# This is the error system of notebook 02. The biases only decide where the equilibrium is. So (a), (b) and (c) do not change at all, and
+# The bracket is $\Delta v - \Delta q$, so this is $A \Delta x + B \Delta u + B_q \Delta q + w$, the error system of notebook 02.
+# The biases only decide where the equilibrium is. So (a), (b) and (c) do not change at all, and
 # (d) to (g) change only through their margins, which are measured from $v_{eq}$, $\bar y$ and $\bar u$.
 #
 # </details>
@@ -168,6 +188,7 @@ fig.channels(minutes[first], y_labels, curves, "min")
 # whether their cause was noise, a real disturbance or a flaw in the model.
 
 # %% tags=["trained"]
+# Q is the W of notebook 06. An R so far below it says: believe the readings.
 follower = pb.Observer(model.plant, model.initial_state(u, y), P=1, Q=1, R=1e-9)
 misses = []
 for u_k, y_k in zip(u, y):
@@ -201,12 +222,27 @@ figure
 # residual within the bound, with the filter's gain $L$ at the setpoint. As in notebook 05, it keeps the ellipsoid within a radius of 2.
 #
 # A boost of at most `BOOST` in physical units is a box with $1/g_b$ equal to `BOOST` over the input's scale. We then search for the largest
-# ellipsoid.
+# ellipsoid, trying at most 40 settings after the first that works.
+#
+# The certificate assumes the worst: a push of full size, in the same direction, for ever. A slow plant adds such pushes up, so on a slow, noisy
+# rig the 99 % point may well be out of reach. Unless you have set `DISTURBANCE`, the cell then lowers the bound until a design exists. Know what
+# that buys: a certificate whose assumption sometimes fails, with the run-time check to tell you when.
 
 # %% tags=["trained"]
-problem = model.problem(SETPOINT, U_LIMITS, Y_LIMITS, disturbance)
-design = pb.largest_design(problem, g_b=model.u_scale / BOOST, budget=40)
-print("every condition holds on rechecking:", min(design.check().values()) >= 0)
+shares = [1, 0.7, 0.5, 0.35, 0.25] if DISTURBANCE is None else [1]
+for share in shares:
+    problem = model.problem(SETPOINT, U_LIMITS, Y_LIMITS, share * disturbance)
+    try:
+        design = pb.largest_design(problem, g_b=model.u_scale / BOOST, budget=40)
+        break
+    except pb.Infeasible as error:
+        print(f"No design for {share:.0%} of the disturbance bound: ({error.condition}) fails.")
+        if share == shares[-1]:
+            raise
+for name, bound, sizes in zip(OUTPUTS, share * disturbance, np.abs(residuals.T)):
+    print(
+        f"designed for misses in {name} up to {bound:.2f}: {np.mean(sizes <= bound):.1%} of the log"
+    )
 
 
 def reach(rows):
@@ -219,24 +255,25 @@ swings = np.r_[model.y_scale * reach(model.plant.C), model.u_scale * reach(desig
 for label, centre, swing in zip(y_labels + u_labels, centres, swings):
     print(f"{label:>18} stays within {centre:5.1f} ± {swing:4.1f}")
 
+manual = centres[len(OUTPUTS) :] if MANUAL is None else np.broadcast_to(MANUAL, len(INPUTS))
+at_rest = model.states(np.tile(manual, (10 * HOLD, 1)))[-1]
+print("a takeover from rest at MANUAL starts in the ellipsoid:", design.level(at_rest) <= 1)
+
 # %% [markdown]
-# These ranges are the certificate in your own units. Compare them with the log: where they reach beyond the data, the model is guessing.
+# These ranges are the certificate in your own units. Compare them with the log: where they reach beyond the data, the model is guessing. They
+# are shadows of the ellipsoid, so a start within them need not be covered. The last line is the test for that.
 #
-# On a new plant the first try often raises `pb.Infeasible`. Its message names the condition that fails, with limits in normalised units and
-# signals numbered in the order of your settings.
+# If no bound gives a design, the cell raises `pb.Infeasible`. Its message names the condition that fails, with limits in normalised units and
+# signals numbered in the order of your settings. Where it says to raise `g_b`, lower `BOOST`.
 #
 # | It names | The cause | What to change |
 # | --- | --- | --- |
 # | (f), an input limit | too little room between $\bar u$ and that limit | a smaller `BOOST`, or a setpoint nearer the middle |
 # | (e), an output limit | the pushes can drive $y$ that far | wider limits, or a smaller `BOOST` or `DISTURBANCE` |
-# | (d) or the radius | the state strays too far for the sectors or the data | fewer states, or a larger `decay` in `pb.identify` |
-# | (a) | no gain gives the decay | another `seed`, fewer neurons, or a longer sampling period |
+# | (d) or the radius | the state strays too far for the sectors or the data | a smaller `DISTURBANCE`, or a larger `DECAY` |
+# | (a) | no gain makes $V$ fall | another `SEED`, fewer neurons, or a longer sampling period |
 #
-# The certificate assumes the worst: a push of full size, in the same direction, for ever. A slow plant adds such pushes up, so on a slow, noisy
-# rig the 99 % point may well be out of reach. You can then lower `DISTURBANCE` by the factor in the message, as long as you know what you
-# have bought: a certificate whose assumption sometimes fails, with the run-time check to tell you when.
-#
-# The explorer shows how much room your design has.
+# The explorer shows how much room your design has. Its runs stay away from the setpoint because the worst case keeps pushing them.
 
 # %%
 labels = {"y": y_labels, "u": u_labels}
@@ -335,65 +372,88 @@ print("saved and loaded again:", name)
 # ## 8. Close the loop
 #
 # This is the loop for the lab. It needs an object with two methods: `read()` returns the outputs, and `apply(u)` sets the inputs and waits one
-# sample. First the inputs are held by hand while the filter settles. Then the controller takes over, and we log the run-time check of notebook 06.
+# sample. `StandIn` shows the shape of such a class, with the model in the place of your hardware.
+#
+# First the inputs are held by hand while the filter settles. Then the controller takes over. If the run-time check of notebook 06 ever fails,
+# the loop hands the rig back.
 
 
 # %%
-def operate(controller, rig, manual, steps):
-    """Rows of (y, u, the two levels of the check), from the takeover on."""
+class StandIn:
+    """A rig for a dry run: the model at rest, read with noise."""
+
+    def __init__(self):
+        self.x, self.rng = at_rest, np.random.default_rng(1)
+
+    def read(self):  # yours reads the sensors
+        return self.rng.normal(model.physical_y(model.plant.C @ self.x), NOISE)
+
+    def apply(self, u):  # yours sets the actuators, then waits for the next sample
+        self.x = model.plant.step(self.x, model.normalise_u(u))
+
+
+def operate(controller, rig, steps):
+    """Rows of (y, u, the two values of the check), from the takeover on; NaN after a failure."""
     controller.reset()
-    for _ in range(30):
+    for _ in range(HOLD):
         controller.watch(rig.read(), manual)
         rig.apply(manual)
-    rows = []
-    for _ in range(steps):
+    rows = np.full((steps, len(OUTPUTS) + len(INPUTS) + 2), np.nan)
+    for k in range(steps):
         reading = rig.read()
-        inputs = controller.step(reading)
+        request = controller.step(reading)
+        inputs = request if controller.certified else manual
         rig.apply(inputs)
-        rows.append([*reading, *inputs, controller.state_level, controller.disturbance_level])
-    return np.array(rows)
+        rows[k] = np.r_[reading, inputs, controller.state_level, controller.disturbance_level]
+        if not controller.certified:
+            print(f"The check failed at step {k}. The inputs are back at their manual values.")
+            break
+    return rows
 
 
 # %% [markdown]
-# For the example we have the simulated rig, whose equations the controller has never seen. With your own log, this cell waits for your hardware.
+# For the example we have the simulated rig, whose equations the controller has never seen. With your own log, this cell makes a dry run on the
+# stand-in, which tests your settings but not your model. Put your own class in its place when you are ready.
 
 # %% tags=["trained"]
-if LOG is None:
-    manual, runs = [50, 37], {}
-    for label, colour, candidate in [
-        ("base", fig.BASE, pb.OutputController(model, design, None, NOISE)),
-        ("boosted", fig.BOOSTED, controller),
-    ]:
-        rows = operate(candidate, pb.Mixer(manual, seed=1), manual, HORIZON)
-        runs[label] = rows, colour
-        errors, moves = np.abs(rows[:, :2] - SETPOINT), np.abs(np.diff(rows[:, 2:4], axis=0))
-        score = (errors / TOLERANCE).sum(1).mean() + (moves / MOVE).sum(1).mean()
-        print(f"{label:>7}: cost {score:.2f}, run-time check holds: {candidate.certified}")
+runs, n_y = {}, len(OUTPUTS)
+for label, colour, candidate in [
+    ("base", fig.BASE, pb.OutputController(model, design, None, NOISE)),
+    ("boosted", fig.BOOSTED, controller),
+]:
+    rows = operate(candidate, StandIn() if LOG else pb.Mixer(manual, seed=1), HORIZON)
+    runs[label] = rows, colour
+    errors, moves = np.abs(rows[:, :n_y] - SETPOINT), np.abs(np.diff(rows[:, n_y:-2], axis=0))
+    score = (errors / TOLERANCE).sum(1).mean() + (moves / MOVE).sum(1).mean()
+    print(f"{label:>7}: cost {score:.2f}, run-time check holds: {candidate.certified}")
 
-    checks = ["V / γ<sub>s</sub>", "ŵ′ Q<sub>w</sub> ŵ"]
-    figure = fig.channels(minutes[:HORIZON], y_labels + u_labels + checks, runs, "min")
-    for panel in (1, 2):
-        fig.rule(figure, SETPOINT[panel - 1], "setpoint", panel, fig.INK, "dashdot")
-        fig.rule(figure, U_LIMITS, "valve limits", panel + 2)
-        fig.rule(figure, 1, "bound", panel + 4, fig.CERTIFIED)
-    figure.show()
+checks = ["V / γ_s", "ŵ′ Q<sub>w</sub> ŵ"]
+figure = fig.channels(np.arange(HORIZON) * DT / 60, y_labels + u_labels + checks, runs, "min")
+for panel, setpoint in enumerate(centres[:n_y], 1):
+    fig.rule(figure, setpoint, "setpoint", panel, fig.INK, "dashdot")
+if not isinstance(U_LIMITS, pb.Polytope):
+    for panel, (low, high, _) in enumerate(np.broadcast(*U_LIMITS, manual), n_y + 1):
+        fig.rule(figure, [low, high], "input limits", panel)
+for panel in (1, 2):
+    fig.rule(figure, 1, "bound", len(centres) + panel, fig.CERTIFIED)
+figure
 
 # %% [markdown]
-# Both controllers bring the rig to its setpoint, and the boosted one gets there sooner by using the valves harder. Both levels stay below 1, so the
+# Both controllers bring the rig to its setpoint, and the boosted one gets there sooner by using the valves harder. Both values of the check stay below 1, so the
 # certificate covered the estimate and the inputs throughout.
 #
 # Before you try this on hardware, recall what notebook 06 showed. The certificate is about the model, and never covers the true outputs. There is no
-# integrator, so a lasting upset leaves an offset. Take over near the setpoint, watch `controller.certified` at every step, and decide in advance
-# what happens when it turns false. Keep the rig's own interlocks in place.
+# integrator, so a lasting upset leaves an offset. Take over near the setpoint, and decide in advance whether going back to the manual inputs is
+# the safe response to a failed check on your rig. Keep the rig's own interlocks in place.
 #
 # ## Summary
 #
 # | Stage | Go on when | Otherwise |
 # | --- | --- | --- |
 # | log | the inputs move independently, over the range that you need | run a better experiment |
-# | model | the held-out FIT is near what the noise allows | change the seed or the size |
+# | model | it follows the log, and the held-out FIT is not far behind | change the seed or the size |
 # | disturbance | the residuals are an even band, inside the bound | find what the model misses |
-# | certificate | its ranges lie within the data, and hold your starts | follow the message |
+# | certificate | it covers enough of the residuals, and your takeover | follow the table of Section 5 |
 # | boost | it beats the base controller on unseen scenarios | use more scenarios, or no boost |
 # | rig | the run-time check holds | fall back to manual control |
 #

@@ -19,7 +19,7 @@ from .validate import Array
 
 # The solver must beat each condition by this share, so that the recheck needs no tolerance.
 MARGIN = 2e-5
-# Time and memory grow about as the fourth power of 2n + ν + m. This admits n = 40 with ν = 20.
+# Memory grows as the fourth power of 2n + ν + m, and time faster. This admits n = 40 with ν = 20.
 MAX_SIZE = 110
 
 

@@ -30,7 +30,8 @@ def blank(height: int, top: int = 55) -> go.Figure:
 
 def place(figure: go.Figure, panel: int, title: str, x: dict[str, Any], y: dict[str, Any]) -> None:
     """Add a panel with these axis options. Its title lies flat above it, where long ones fit."""
-    still = dict(fixedrange=True, automargin=False, ticklen=3, title_font_size=13)
+    still: dict[str, Any] = dict(fixedrange=True, automargin=False, ticklen=3, title_font_size=13)
+    still |= dict(tickangle=0, ticklabeloverflow="allow")  # spares measuring every label
     figure.layout[f"xaxis{panel}"] = dict(anchor=f"y{panel}", **still, **x)
     figure.layout[f"yaxis{panel}"] = dict(anchor=f"x{panel}", **still, **y)
     corner = dict(x=x["domain"][0], y=y["domain"][1], xref="paper", yref="paper")

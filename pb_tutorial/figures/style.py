@@ -121,4 +121,4 @@ def draw(
         options["marker"] = dict(color=colour, symbol=marker, size=4 * width)
     if fill:
         options |= dict(fill="toself", fillcolor=tint(colour, fill))
-    return figure.add_trace(go.Scatter(x=xs, y=ys, **(options | trace)))
+    return figure.add_trace(dict(type="scatter", x=xs, y=ys) | options | trace)
