@@ -192,7 +192,7 @@ pb.explorers.rpi(problem, g_b=20, h_s=[1, 1.6], gamma_s=8, dt=0.2, labels=labels
 # 2. At $\gamma_s = 5$ only the sector holds the ellipse. The input limit stays idle because (d) confines the same $u$
 #    more tightly, unless $h_{s,2}$ is so near 1 that the LMIs fail. With the limit lowered to 0.75 it does become active.
 # 3. At $h_{s,2} = 1.6$ the window narrows from both ends, and is gone at four times the disturbance.
-# 4. Just outside, the run keeps the limits, though nothing promised that. Beyond the grey region it breaks one.
+# 4. From the grey region the run keeps the limits, though nothing promised that. From well beyond it, it breaks one.
 #
 # </details>
 

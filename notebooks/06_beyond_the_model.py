@@ -678,7 +678,7 @@ for lowest in (6.99, 6.5, 6.1):
 # also refuse a limit of 6.5, which these runs never came near. They guard against the worst boost and the worst
 # disturbance, from a set $\sqrt{10}$ times as wide as the one that we simulate.
 #
-# This is a fault of *our* MPC, which is the plain kind. The theory of MPC has remedies: a terminal cost and a
+# The broken limit is a fault of *our* MPC, which is the plain kind. The theory of MPC has remedies: a terminal cost and a
 # terminal set to prove stability and that the next problem is solvable, and limits that are tightened to leave room for the
 # disturbance. They need an offline design much like notebook 02, and tightening gives up some freedom too.
 #

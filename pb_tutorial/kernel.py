@@ -28,6 +28,9 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         return numba.njit(**options)(function)
 
 
+_inlined = numba.njit(inline="always")  # a call would count references to each array
+
+
 @_compiled
 def tanh(v: float) -> float:
     """tanh to rounding error from arithmetic alone, which SIMD can do and libm's call cannot."""
@@ -133,19 +136,19 @@ def adjoint(
 
 
 # Numba's own slice assignment allows for broadcasting and overlap, and is several times slower.
-@_compiled
+@_inlined
 def _copy(source: Array, target: Array) -> None:
     for i in range(source.size):
         target.flat[i] = source.flat[i]
 
 
-@_compiled
+@_inlined
 def _add(source: Array, target: Array) -> None:
     for i in range(source.size):
         target.flat[i] += source.flat[i]
 
 
-@_compiled
+@_inlined
 def _add_row(weight: float, source: Array, j: int, target: Array, i: int) -> None:
     if weight != 0:
         for c in range(source.shape[1]):

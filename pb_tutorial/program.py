@@ -19,8 +19,8 @@ from .validate import Array
 
 # The solver must beat each condition by this share, so that the recheck needs no tolerance.
 MARGIN = 2e-5
-# Memory grows as the fourth power of 2n + ν + m, and time faster. This admits n = 40 with ν = 20.
-MAX_SIZE = 110
+# Memory grows as the fourth power of 2n + ν + m, and time faster. n = 40 with ν = 20 takes 2 GB.
+MAX_SIZE = 104
 
 
 def _natural_units(problem: Problem) -> tuple[Array, Array]:

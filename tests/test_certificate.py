@@ -187,5 +187,5 @@ def test_a_bad_setting_names_its_cause(pendulum, setting, words):
 
 def test_a_plant_past_the_size_limit_is_refused():
     plant, box = random_plant(np.random.default_rng(0), 60, 1, 5, 1), pb.Polytope.box(-1, 1)
-    with pytest.raises(ValueError, match=r"too large.*is 126, and the limit is 110"):
+    with pytest.raises(ValueError, match=r"too large.*is 126, and the limit is 104"):
         pb.find_design(pb.Problem(plant, 0, box, box, 1e4))

@@ -1,5 +1,8 @@
 """Put a certificate on trial: simulate the loop in NumPy while w and the boost push it about."""
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 
 from ..design import Design
@@ -10,15 +13,20 @@ PUSHES = ("worst case", "random", "none")
 
 
 def simulate(design: Design, x0: Array, steps: int, push: str) -> tuple[Array, Array]:
-    """x and u from each start, with shape (start, time, component).
+    """x and u from each start, with shape (start, time, component)."""
+    xs, us = zip(*islice(_steps(design, x0, push), steps), strict=True)
+    return np.stack(xs, axis=1), np.stack(us, axis=1)
+
+
+def _steps(design: Design, x: Array, push: str) -> Iterator[tuple[Array, Array]]:
+    """x and u at each step, for ever.
 
     The worst case is greedy: at each step it takes the corner of the boost box and the point
     of E(Q_w) that lie furthest up the slope of the next V.
     """
     problem, plant = design.problem, design.problem.plant
     rng, spread = np.random.default_rng(0), np.linalg.inv(problem.Q_w)
-    x, xs, us = x0, [], []
-    for _ in range(steps):
+    while True:
         u = problem.u_bar + (x - problem.x_bar) @ design.K.T
         w: Array = np.zeros(plant.n)
         if push == "worst case":
@@ -30,10 +38,8 @@ def simulate(design: Design, x0: Array, steps: int, push: str) -> tuple[Array, A
         elif push == "random":
             u = u + rng.uniform(-1, 1, u.shape) / design.g_b
             w = sample_ellipsoid(problem.Q_w, (len(x),), rng)
-        xs.append(x)
-        us.append(u)
+        yield x, u
         x = np.clip(plant.step(x, u) + w, -1e15, 1e15)  # a lost run must not overflow
-    return np.stack(xs, axis=1), np.stack(us, axis=1)
 
 
 def safe_region(design: Design, rays: Array, steps: int) -> Array:
@@ -44,11 +50,14 @@ def safe_region(design: Design, rays: Array, steps: int) -> Array:
     problem, reach, stride, tries = design.problem, np.zeros((len(rays), 1)), 1.0, 5
     rows = np.vstack([problem.Y.G @ problem.plant.C, problem.U.G @ design.K])
     margins = np.r_[design.output_margins, design.input_margins]
-    for _ in range(3):
+    for _pass in range(3):
         stride /= tries + 1
         offsets = (reach + stride * np.arange(1, tries + 1))[..., None] * rays[:, None]
         starts = problem.x_bar + offsets.reshape(-1, rays.shape[1])
-        dx = simulate(design, starts, steps, "worst case")[0] - problem.x_bar
-        safe = (dx @ rows.T <= margins).all(axis=(1, 2))
+        safe = np.ones(len(starts), dtype=bool)
+        for x, _ in islice(_steps(design, starts, "worst case"), steps):
+            safe &= ((x - problem.x_bar) @ rows.T <= margins).all(axis=1)
+            if (design.level(x[safe]) <= 1).all():  # from here on the certificate answers
+                break
         reach += stride * safe.reshape(-1, tries).cumprod(axis=1).sum(axis=1, keepdims=True)
     return problem.x_bar + reach * rays
