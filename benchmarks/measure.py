@@ -1,11 +1,9 @@
 """Timing and reporting, for every benchmark."""
 
-import re
 import subprocess
 import sys
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,14 +21,6 @@ def medians(*jobs: Callable[[], float], rounds: int = 15) -> list[float]:
     """The jobs take turns, so that a slow spell of the machine falls on all of them."""
     results = [[job() for job in jobs] for _ in range(rounds + 1)]
     return np.median(results[1:], axis=0).tolist()
-
-
-def peak_memory() -> float:
-    """This process's largest resident memory so far, in MB; NaN unless on Linux."""
-    status = Path("/proc/self/status")
-    if not status.exists():
-        return np.nan
-    return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) * 1024 / 1e6
 
 
 def in_new_process(code: str, **options: Any) -> list[float]:

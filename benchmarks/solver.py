@@ -9,8 +9,9 @@ import numpy as np
 from cvxpy.reductions.solvers.conic_solvers import clarabel_conif
 
 import pb_tutorial as pb
+from tools.memory import peak_memory
 
-from .measure import in_new_process, peak_memory, report, seconds
+from .measure import in_new_process, report, seconds
 from .plants import random_plant
 
 

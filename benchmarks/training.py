@@ -13,9 +13,10 @@ from torch import Tensor
 
 import pb_tutorial as pb
 from pb_tutorial.threads import one_thread
+from tools.memory import peak_memory
 
 from . import plain
-from .measure import in_new_process, medians, peak_memory, report, seconds
+from .measure import in_new_process, medians, report, seconds
 
 Loss = Callable[[pb.Run], Tensor]
 SIZE = (32, 100)  # scenarios, steps

@@ -33,6 +33,7 @@ import torch
 
 import pb_tutorial as pb
 from pb_tutorial import figures as fig
+from pb_tutorial.identification import fit_percent
 
 # %%
 LOG = None  # the path of your log, such as "rig.csv"; None makes the example's log
@@ -134,8 +135,7 @@ fig.channels(minutes[first], y_labels + u_labels, {"log": (np.c_[y, u][first], f
 # %% tags=["trained"]
 model = pb.identify(u, y, n_states=N_STATES, n_neurons=N_NEURONS, bias=True, seed=SEED, decay=DECAY)
 predicted = model.predict(u)
-seen = 100 * (1 - np.linalg.norm(y - predicted, axis=0) / np.linalg.norm(y - y.mean(0), axis=0))
-for name, held_out, whole in zip(OUTPUTS, model.fit, seen):
+for name, held_out, whole in zip(OUTPUTS, model.fit, fit_percent(y, predicted)):
     print(f"FIT of {name}: {held_out:.1f} % held out, {whole:.1f} % on the whole log")
 
 curves = {"log": (y[first], fig.INK), "model": (predicted[first], fig.MODEL)}

@@ -1,5 +1,6 @@
 """Run a notebook in a new kernel of this interpreter, and tidy what it displays."""
 
+import math
 import os
 import re
 import sys
@@ -15,6 +16,7 @@ from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernel
 from nbformat import NotebookNode
 
 from tools.course import ROOT, CourseError
+from tools.memory import peak_memory
 from tools.outputs import PLOTLY, WIDGET, is_progress_bar
 
 CELL_TIMEOUT = 900  # seconds
@@ -46,10 +48,8 @@ def execute(notebook: NotebookNode) -> str:
 def _usage(manager: AsyncKernelManager) -> str:
     pid = manager.provisioner.pid  # type: ignore[union-attr]
     text = f"{sum(psutil.Process(pid).cpu_times()[:2]):.0f} s of CPU"
-    status = Path(f"/proc/{pid}/status")  # Linux keeps the high-water mark here
-    if status.exists() and (peak := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
-        text += f", peak memory {int(peak[1]) * 1024 / 1e6:.0f} MB"
-    return text
+    peak = peak_memory(pid)
+    return text if math.isnan(peak) else f"{text}, peak memory {peak:.0f} MB"
 
 
 def tidy(notebook: NotebookNode) -> None:
